@@ -1,0 +1,28 @@
+"""Exact solvers, lower bounds and non-learned policies for `vrpsd_gym`, and a fair comparison of them."""
+
+from typing import TYPE_CHECKING
+
+from vrpsd_gym.lazy import exports
+
+if TYPE_CHECKING:
+    from vrpsd_baselines.bounds import lower_bound
+    from vrpsd_baselines.catalog import make_policy
+    from vrpsd_baselines.comparing import compare
+    from vrpsd_baselines.comparison import Comparison
+    from vrpsd_baselines.exact import Solution, solve_exact
+    from vrpsd_baselines.tours import tour_cost
+
+__all__ = ["Comparison", "Solution", "compare", "lower_bound", "make_policy", "solve_exact", "tour_cost"]
+
+if not TYPE_CHECKING:
+    __getattr__, __dir__ = exports(
+        __name__,
+        {
+            "bounds": ["lower_bound"],
+            "catalog": ["make_policy"],
+            "comparing": ["compare"],
+            "comparison": ["Comparison"],
+            "exact": ["Solution", "solve_exact"],
+            "tours": ["tour_cost"],
+        },
+    )

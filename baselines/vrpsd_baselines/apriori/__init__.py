@@ -1,0 +1,5 @@
+"""Policies that follow a fixed tour."""
+
+from vrpsd_gym.policy import Planner
+
+PLANNERS: tuple[type[Planner], ...] = ()

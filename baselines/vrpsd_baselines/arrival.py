@@ -1,0 +1,87 @@
+"""The step that most recursions share: the expected cost of arriving at a customer with each load.
+
+`after[q]` is the expected cost from the moment that the customer is fully served and q units are left.
+From it follows `before[q]`, the expected cost on arriving with q units and not yet knowing the demand.
+A vehicle that runs short goes to the depot and straight back until the customer is served (Das 2004,
+§5.1). Under unsplit deliveries it takes its load along, and delivers nothing until it returns.
+
+One step costs O(Q·K) for K demand values.
+"""
+
+import numpy as np
+
+from vrpsd_gym.arrays import Floats, Ints
+from vrpsd_gym.jit import kernel
+
+
+@kernel
+def refill_costs(
+    after: Floats, home: float, back: float, a: float, b: float, unsplit: bool, choose: bool, short: Floats
+) -> None:
+    """Fill `short[r]`, for r from 1 up: the cost from standing empty at the customer, who is owed r.
+
+    `home` and `back` are the distances to the depot and from it. The vehicle leaves the depot with the
+    best load if `choose`, and otherwise full.
+    """
+    capacity = len(after) - 1
+    loop, carry = a * (home + back), b * back
+    short[0] = np.inf
+    if not choose:
+        for owed in range(1, len(short)):
+            onward = after[capacity - owed] if owed <= capacity else short[owed - capacity]
+            short[owed] = loop + carry * capacity + onward
+        return
+    # With t trips, the last can leave at most t·Q − r units spare, and never a whole load.
+    best = np.inf
+    for spare in range(capacity):
+        best = min(best, carry * spare + after[spare])
+        if capacity - spare < len(short):
+            short[capacity - spare] = best
+    for owed in range(capacity + 1, len(short)):
+        short[owed] = short[owed - capacity]
+    for owed in range(1, len(short)):
+        trips = (owed - 1) // capacity + 1 if owed > capacity else 1
+        onward = short[owed] if unsplit or owed <= trips else min(short[owed], loop + best)
+        short[owed] = trips * loop + carry * owed + onward
+
+
+@kernel(fastmath={"contract"})
+def expect(
+    after: Floats,
+    short: Floats,
+    values: Ints,
+    probabilities: Floats,
+    carry_home: float,
+    unsplit: bool,
+    before: Floats,
+) -> None:
+    """Fill `before` with the mean over the demand. `carry_home` is b times the distance to the depot."""
+    loads = len(after)
+    before[:] = 0
+    for k in range(len(values)):
+        demand, p = values[k], probabilities[k]
+        enough = before[min(demand, loads) :]
+        for spare in range(len(enough)):
+            enough[spare] += p * after[spare]
+        for load in range(min(demand, loads)):
+            before[load] += p * (short[demand] + carry_home * load if unsplit else short[demand - load])
+
+
+@kernel
+def arrive(
+    after: Floats,
+    values: Ints,
+    probabilities: Floats,
+    home: float,
+    back: float,
+    a: float,
+    b: float,
+    unsplit: bool,
+    choose: bool,
+    short: Floats,
+    before: Floats,
+) -> None:
+    """Fill `before` from `after`. `short` is scratch space, longer than the customer's largest demand."""
+    short = short[: values[-1] + 1]
+    refill_costs(after, home, back, a, b, unsplit, choose, short)
+    expect(after, short, values, probabilities, b * home, unsplit, before)

@@ -1,0 +1,5 @@
+"""Exact solvers."""
+
+from vrpsd_gym.policy import Planner
+
+PLANNERS: tuple[type[Planner], ...] = ()

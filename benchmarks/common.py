@@ -1,0 +1,45 @@
+"""What the benchmarks share: timing, peak memory, and Markdown tables."""
+
+import json
+import os
+import subprocess
+import sys
+import textwrap
+import time
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+
+# The public benchmark files, which the project does not ship. `VRPSD_DATA` names their folder.
+DATA = Path(os.environ.get("VRPSD_DATA") or Path(__file__).resolve().parents[2] / "shared" / "data")
+
+
+def timed(work: Callable[[], T]) -> tuple[T, float]:
+    """The result of `work`, and the seconds that it took."""
+    start = time.perf_counter()
+    result = work()
+    return result, time.perf_counter() - start
+
+
+def isolated(setup: str, expression: str) -> tuple[Any, float, float]:
+    """In a new process, run `setup` and time `expression`. Returns its value, seconds and peak gigabytes."""
+    script = textwrap.dedent(setup) + textwrap.dedent(f"""
+        import json, resource, time
+        start = time.perf_counter()
+        value = {expression}
+        seconds = time.perf_counter() - start
+        print(json.dumps([value, seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20]))
+        """)
+    output = subprocess.run([sys.executable, "-c", script], stdout=subprocess.PIPE, text=True, check=True)
+    value, seconds, gigabytes = json.loads(output.stdout.splitlines()[-1])
+    return value, seconds, gigabytes
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Print a Markdown table, each row as soon as it is measured."""
+    print(f"| {' | '.join(header)} |\n|{'---|' * len(header)}", flush=True)
+    for row in rows:
+        print(f"| {' | '.join(map(str, row))} |", flush=True)
+    print()

@@ -1,0 +1,73 @@
+"""Vehicle routing with stochastic demands: instances, Gymnasium environments and evaluation.
+
+Importing the package registers the environments. Everything else loads when it is first used.
+"""
+
+from typing import TYPE_CHECKING
+
+import gymnasium
+
+from vrpsd_gym.lazy import exports
+
+if TYPE_CHECKING:
+    from vrpsd_gym.demand import Demand
+    from vrpsd_gym.errors import DoesNotFitError, MissingExtraError, Notice, TooLargeError, VRPSDError
+    from vrpsd_gym.evaluation import Evaluation, evaluate
+    from vrpsd_gym.formats import load_instance
+    from vrpsd_gym.generators import make_generator
+    from vrpsd_gym.instance import Instance
+    from vrpsd_gym.policy import Planner, Policy
+    from vrpsd_gym.rules import Rules
+    from vrpsd_gym.sources import make_instance
+    from vrpsd_gym.states import States
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Demand",
+    "DoesNotFitError",
+    "Evaluation",
+    "Instance",
+    "MissingExtraError",
+    "Notice",
+    "Planner",
+    "Policy",
+    "Rules",
+    "States",
+    "TooLargeError",
+    "VRPSDError",
+    "evaluate",
+    "load_instance",
+    "make_generator",
+    "make_instance",
+]
+
+if not TYPE_CHECKING:
+    __getattr__, __dir__ = exports(
+        __name__,
+        {
+            "demand": ["Demand"],
+            "errors": ["DoesNotFitError", "MissingExtraError", "Notice", "TooLargeError", "VRPSDError"],
+            "evaluation": ["Evaluation", "evaluate"],
+            "formats": ["load_instance"],
+            "generators": ["make_generator"],
+            "instance": ["Instance"],
+            "policy": ["Planner", "Policy"],
+            "rules": ["Rules"],
+            "sources": ["make_instance"],
+            "states": ["States"],
+        },
+    )
+
+gymnasium.register(
+    "VRPSD-v0",
+    entry_point="vrpsd_gym.env.single:VRPSDEnv",
+    vector_entry_point="vrpsd_gym.env.vector:VRPSDVectorEnv",
+)
+gymnasium.register(
+    "CumulativeVRPSD-v0",
+    entry_point="vrpsd_gym.env.single:VRPSDEnv",
+    vector_entry_point="vrpsd_gym.env.vector:VRPSDVectorEnv",
+    kwargs={"discipline": "unsplit", "cost": (1.0, 0.25)},
+)
+gymnasium.register("VRPSD-Fleet-v0", entry_point="vrpsd_gym.fleet.dispatcher:FleetEnv")

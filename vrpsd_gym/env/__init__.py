@@ -1,0 +1,1 @@
+"""The single-vehicle environments, and the compiled rules that they share."""

@@ -1,0 +1,288 @@
+"""The rules of `VRPSD-v0`, written once (Das 2004, §3.2 and §3.6).
+
+The arrays hold a batch of episodes, one in each row:
+
+- `vehicle`, int64 (rows, 5): the columns named below.
+- `residual`, int32 (rows, n+1): what each node is owed, or -1 until that is revealed.
+- `demands`, int32 (rows, n+1): the realised demands, which no policy may see.
+- `geometry`, float64: distances (1 or rows, n+1, n+1), or points (rows, n+1, 2) if `settings[POINTS]`.
+- `features`, float32 (rows, n+1, 5), or with no rows if the observation has none.
+- `settings`, float64 (7,): the entries named below.
+
+A move costs O(1), and its mask O(n).
+"""
+
+import math
+
+from vrpsd_gym.arrays import Bools, Floats, Ints
+from vrpsd_gym.jit import kernel
+from vrpsd_gym.rules import ANY, NP, SNP, UNSPLIT
+
+POSITION, LOAD, FRESH, RETURN_TO, OPEN = range(5)  # OPEN counts the customers who are owed or unknown
+DISCIPLINE, CAPACITY, COST_A, COST_B, POINTS, MODE, STRICT = range(7)
+FULL, NEXT, SKIP = range(3)
+X, Y, RADIUS, OWED, SPREAD = range(5)
+OK, REPAIRED, OUTSIDE = range(3)
+FREE = -1
+
+
+@kernel
+def service_range(
+    discipline: int, capacity: int, position: int, load: int, owed: int, fresh: int
+) -> tuple[int, int]:
+    """The least and the largest legal service."""
+    if position == 0:
+        return 0, capacity
+    most = 0 if discipline == UNSPLIT and owed > load else min(load, owed)
+    if discipline in (NP, SNP):
+        return most, most
+    if fresh:
+        return 0, most
+    return (min(1, most) if discipline == ANY else most), most
+
+
+@kernel
+def is_interval(discipline: int, position: int) -> bool:
+    """Whether the services between the least and the largest are legal too."""
+    return (position == 0) | (discipline == ANY)
+
+
+@kernel
+def forced_node(
+    discipline: int, position: int, load: int, owed: int, fresh: int, return_to: int, n_open: int
+) -> int:
+    """The one legal next node, or FREE: then any other node is legal but a fully served customer."""
+    if position == 0:
+        return 0 if n_open == 0 else return_to if return_to else FREE
+    stuck = not fresh and (load == 0 or (discipline == UNSPLIT and owed > load))
+    return 0 if stuck or (discipline == SNP and owed > load) else FREE
+
+
+@kernel(inline="always")
+def choices(discipline: int, capacity: int, vehicle: Ints, residual: Ints, row: int) -> tuple[int, int, int]:
+    """A row's least service, largest service and forced node."""
+    position, load, fresh = vehicle[row, POSITION], vehicle[row, LOAD], vehicle[row, FRESH]
+    owed = int(residual[row, position])
+    least, most = service_range(discipline, capacity, position, load, owed, fresh)
+    forced = forced_node(discipline, position, load, owed, fresh, vehicle[row, RETURN_TO], vehicle[row, OPEN])
+    return least, most, forced
+
+
+@kernel
+def decode(mode: int, capacity: int, nodes: int, position: int, first: int, second: int) -> tuple[int, int]:
+    """An action's service and node. The service is -1 if the action is outside the space."""
+    if mode == FULL:
+        return (first if 0 <= first <= capacity and 0 <= second < nodes else -1), second
+    if 0 <= first < nodes:
+        return capacity, first
+    if mode == SKIP and nodes <= first < 2 * nodes:
+        return (0 if position else capacity), first - nodes
+    return -1, 0
+
+
+@kernel(inline="always")
+def repair(
+    discipline: int, capacity: int, vehicle: Ints, residual: Ints, row: int, service: int, node: int
+) -> tuple[int, int, bool]:
+    """The legal action that stands in for `(service, node)`, and whether that was illegal."""
+    position = vehicle[row, POSITION]
+    least, most, forced = choices(discipline, capacity, vehicle, residual, row)
+    legal_service = min(service, most)
+    if service < most and (service < least or not is_interval(discipline, position)):
+        legal_service = least
+    legal_node = node if forced == FREE else forced
+    while forced == FREE and (legal_node == position or (legal_node and residual[row, legal_node] == 0)):
+        legal_node = legal_node + 1 if legal_node + 1 < residual.shape[1] else 0
+    return legal_service, legal_node, (legal_node != node) | (legal_service != min(service, most))
+
+
+@kernel(inline="always")
+def move(
+    settings: Floats,
+    geometry: Floats,
+    vehicle: Ints,
+    residual: Ints,
+    demands: Ints,
+    features: Floats,
+    row: int,
+    service: int,
+    node: int,
+) -> float:
+    """Carry out a legal action, and return its cost."""
+    discipline, position, load = int(settings[DISCIPLINE]), vehicle[row, POSITION], vehicle[row, LOAD]
+    return_to = 0
+    if position == 0:
+        known = residual[row, node]
+        load = max(service, known if discipline == UNSPLIT else min(known, 1))
+    else:
+        load -= service
+        residual[row, position] -= service
+        vehicle[row, OPEN] -= (residual[row, position] == 0) & (service > 0)
+        if discipline == SNP and residual[row, position] > 0:
+            return_to = position
+    fresh = residual[row, node] < 0
+    if fresh:
+        residual[row, node] = demands[row, node]
+        vehicle[row, OPEN] -= demands[row, node] == 0
+    vehicle[row, POSITION], vehicle[row, LOAD] = node, load
+    vehicle[row, FRESH], vehicle[row, RETURN_TO] = fresh, return_to
+    if len(features):
+        features[row, position, OWED] = residual[row, position] / settings[CAPACITY]
+        features[row, node, OWED] = residual[row, node] / settings[CAPACITY]
+        features[row, node, SPREAD] = 0
+    if settings[POINTS]:
+        dx = geometry[row, position, 0] - geometry[row, node, 0]
+        dy = geometry[row, position, 1] - geometry[row, node, 1]
+        distance = math.sqrt(dx * dx + dy * dy)
+    else:
+        distance = geometry[row if len(geometry) > 1 else 0, position, node]
+    return (settings[COST_A] + settings[COST_B] * load) * distance
+
+
+@kernel(inline="always")
+def restrict_mask(mask: Ints, row: int, position: int, forced: int) -> None:
+    """Turn a row of `residual != 0` into the legal next nodes."""
+    if forced == FREE:
+        mask[row, 0] = 1
+        mask[row, position] = 0
+    else:
+        for node in range(mask.shape[1]):
+            mask[row, node] = 0
+        mask[row, forced] = 1
+
+
+@kernel
+def begin(
+    reveal: bool, capacity: int, vehicle: Ints, residual: Ints, demands: Ints, features: Floats, rows: Ints
+) -> None:
+    """Start episodes in `rows`, whose demands are drawn and whose residuals are -1 or 0."""
+    for row in rows:
+        n_open = 0
+        for node in range(1, residual.shape[1]):
+            if reveal:
+                residual[row, node] = demands[row, node]
+                if len(features):
+                    features[row, node, OWED] = demands[row, node] / capacity
+                    features[row, node, SPREAD] = 0
+            n_open += residual[row, node] != 0
+        vehicle[row, POSITION], vehicle[row, LOAD], vehicle[row, OPEN] = 0, capacity, n_open
+        vehicle[row, FRESH], vehicle[row, RETURN_TO] = 0, 0
+
+
+@kernel
+def first_fault(
+    settings: Floats, vehicle: Ints, residual: Ints, rows: Ints, actions: Ints
+) -> tuple[int, int]:
+    """The first action that must raise an error, and why, or `(-1, OK)`. A row of -1 is not played."""
+    discipline, capacity, mode = int(settings[DISCIPLINE]), int(settings[CAPACITY]), int(settings[MODE])
+    for k, row in enumerate(rows):
+        position = vehicle[max(row, 0), POSITION]
+        service, node = decode(mode, capacity, residual.shape[1], position, actions[k, 0], actions[k, -1])
+        if service < 0:
+            return k, OUTSIDE
+        if (
+            settings[STRICT]
+            and row >= 0
+            and repair(discipline, capacity, vehicle, residual, row, service, node)[2]
+        ):
+            return k, REPAIRED
+    return -1, OK
+
+
+@kernel
+def step_rows(
+    settings: Floats,
+    geometry: Floats,
+    vehicle: Ints,
+    residual: Ints,
+    demands: Ints,
+    features: Floats,
+    rows: Ints,
+    actions: Ints,
+    rewards: Floats,
+    terminated: Bools,
+    repaired: Bools,
+) -> None:
+    """Play `actions[k]`, which `first_fault` has passed, in `rows[k]`. A row of -1 is not played."""
+    discipline, capacity, mode = int(settings[DISCIPLINE]), int(settings[CAPACITY]), int(settings[MODE])
+    for k, row in enumerate(rows):
+        if row < 0:
+            rewards[k], terminated[k], repaired[k] = 0.0, False, False
+            continue
+        position = vehicle[row, POSITION]
+        service, node = decode(mode, capacity, residual.shape[1], position, actions[k, 0], actions[k, -1])
+        service, node, repaired[k] = repair(discipline, capacity, vehicle, residual, row, service, node)
+        rewards[k] = 0.0 - move(settings, geometry, vehicle, residual, demands, features, row, service, node)
+        terminated[k] = (node == 0) & (vehicle[row, OPEN] == 0)
+
+
+@kernel
+def observe_rows(settings: Floats, vehicle: Ints, residual: Ints, scalars: Ints, mask: Ints) -> None:
+    """Fill `scalars` (6, rows) with the first four columns of `vehicle` and the service range, and `mask`."""
+    discipline, capacity = int(settings[DISCIPLINE]), int(settings[CAPACITY])
+    owed, is_open = residual.reshape(-1), mask.reshape(-1)
+    for cell in range(len(owed)):
+        is_open[cell] = owed[cell] != 0
+    for row in range(len(vehicle)):
+        for column in range(4):
+            scalars[column, row] = vehicle[row, column]
+        scalars[4, row], scalars[5, row], forced = choices(discipline, capacity, vehicle, residual, row)
+        restrict_mask(mask, row, vehicle[row, POSITION], forced)
+
+
+@kernel(inline="always")
+def write_flat_mask(settings: Floats, vehicle: Ints, residual: Ints, row: int, flat: Ints) -> None:
+    """Fill `flat`, which is all zeros, with a row's mask in the layout of its action mode. O(Q + n)."""
+    discipline, capacity, mode = int(settings[DISCIPLINE]), int(settings[CAPACITY]), int(settings[MODE])
+    position, nodes = vehicle[row, POSITION], residual.shape[1]
+    least, most, forced = choices(discipline, capacity, vehicle, residual, row)
+    offset = 0
+    if mode == FULL:
+        offset = capacity + 1
+        flat[least] = flat[most] = 1
+        if is_interval(discipline, position):
+            flat[least:most] = 1
+    if forced == FREE:
+        for node in range(nodes):
+            flat[offset + node] = node != position and (node == 0 or residual[row, node] != 0)
+    else:
+        flat[offset + forced] = 1
+    if mode == SKIP and least == 0:
+        for node in range(nodes):
+            flat[nodes + node] = flat[node]
+
+
+@kernel
+def flat_masks(settings: Floats, vehicle: Ints, residual: Ints, masks: Ints) -> None:
+    """`write_flat_mask` for every row."""
+    for row in range(len(masks)):
+        write_flat_mask(settings, vehicle, residual, row, masks[row])
+
+
+@kernel
+def step_one(
+    settings: Floats,
+    geometry: Floats,
+    vehicle: Ints,
+    residual: Ints,
+    demands: Ints,
+    features: Floats,
+    first: int,
+    second: int,
+    flat: Ints,
+) -> tuple[int, float, bool, int, int, int, int]:
+    """Check, play and observe one action in row 0, in one call. Nothing changes if it must raise an error.
+
+    Returns the status, the reward, whether the episode ended, and the first four columns of `vehicle`.
+    """
+    discipline, capacity, mode = int(settings[DISCIPLINE]), int(settings[CAPACITY]), int(settings[MODE])
+    service, node = decode(mode, capacity, residual.shape[1], vehicle[0, POSITION], first, second)
+    if service < 0:
+        return OUTSIDE, 0.0, False, 0, 0, 0, 0
+    service, node, repaired = repair(discipline, capacity, vehicle, residual, 0, service, node)
+    if repaired and settings[STRICT]:
+        return REPAIRED, 0.0, False, 0, 0, 0, 0
+    reward = 0.0 - move(settings, geometry, vehicle, residual, demands, features, 0, service, node)
+    write_flat_mask(settings, vehicle, residual, 0, flat)
+    ended = node == 0 and vehicle[0, OPEN] == 0
+    return int(repaired), reward, ended, node, vehicle[0, LOAD], vehicle[0, FRESH], vehicle[0, RETURN_TO]

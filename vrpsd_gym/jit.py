@@ -1,0 +1,49 @@
+"""The decorator that compiles kernels."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, overload
+
+import numba
+from numba.core import event
+
+from vrpsd_gym.progress import say
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+@overload
+def kernel(function: F, /) -> F: ...
+@overload
+def kernel(**options: Any) -> Callable[[F], F]: ...
+def kernel(function: Any = None, /, **options: Any) -> Any:
+    """Compile a function over plain arrays with Numba. It releases the GIL, and is cached on disk.
+
+    `options` go to `numba.njit`. Never pass `parallel=True`: its threads do not survive the fork in
+    `AsyncVectorEnv`. Run serial kernels on a thread pool instead.
+    """
+
+    def decorate(function: F) -> F:
+        settings = {"nogil": True, "error_model": "numpy", **options}
+        try:
+            return numba.njit(cache=True, **settings)(function)
+        except RuntimeError:  # no folder to keep the cache in
+            return numba.njit(**settings)(function)
+
+    return decorate if function is None else decorate(function)
+
+
+class _CompileNotice(event.Listener):  # type: ignore[misc]
+    """Explains the pause the first time that one of our kernels is not in the cache."""
+
+    said = False
+
+    def on_start(self, compilation: Any) -> None:
+        if not self.said and compilation.data["dispatcher"].py_func.__module__.startswith("vrpsd_"):
+            self.said = True
+            say("Compiling kernels. This happens once: later runs load them from the cache.")
+
+    def on_end(self, compilation: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())

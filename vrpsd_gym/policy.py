@@ -1,0 +1,163 @@
+"""Policies, and the planners that make one for an instance."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Generator, Mapping
+from dataclasses import replace
+from typing import Any, ClassVar, NoReturn
+
+import numpy as np
+
+from vrpsd_gym.arrays import Bools, Ints
+from vrpsd_gym.errors import VRPSDError
+from vrpsd_gym.instance import Instance
+from vrpsd_gym.rules import Rules
+from vrpsd_gym.states import State, States
+
+Script = Generator[tuple[int, int], State, Any]
+
+
+class Policy(ABC):
+    """A way to act on one instance under one set of rules. Subclasses define `act`.
+
+    Attributes:
+        instance: The instance, as it is played under the rules.
+        rules: The rules that it was planned for.
+        guarantee: The proven bound on its expected cost over the optimum, if the proof applies here.
+        batch_size: How many episodes `evaluate` plays at once. A slow policy sets a small number, so
+            that progress shows and the work can be spread.
+    """
+
+    guarantee: float | None = None
+    batch_size: int = 1024
+
+    def __init__(self, instance: Instance, rules: Rules) -> None:
+        self.instance = instance
+        self.rules = rules
+        self._noise = np.random.default_rng(0)
+        self._previous: tuple[Ints, Bools] | None = None
+
+    @abstractmethod
+    def act(self, states: States) -> Ints:
+        """The action `(service, next node)` for each state, as (B, 2) whole numbers."""
+
+    @property
+    def expected_cost(self) -> float | None:
+        """The exact expected cost, or None if it cannot be computed."""
+        return None
+
+    def fits(self, rules: Rules) -> bool:
+        """Whether it acts legally under `rules`, with the same expected cost."""
+        return rules == self.rules
+
+    def predict(
+        self,
+        observation: Mapping[str, Any],
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+        action_masks: Any = None,
+    ) -> tuple[Ints, None]:
+        """Act on one observation or a batch, as a Stable-Baselines3 model does, with `actions="full"`.
+
+        Without `episode_start`, new episodes are recognised from the observations. A randomised policy
+        stays randomised, whatever `deterministic` says.
+        """
+        states = States.from_observation(observation, self.instance, self.rules)
+        states.noise = self._noise.integers(2**64, size=len(states), dtype=np.uint64)
+        if self._previous is not None and len(self._previous[1]) == len(states):
+            before, ended = self._previous
+            grew = ((before >= 0) & ((states.residual < 0) | (states.residual > before))).any(axis=1)
+            states.first = (
+                ended | grew if episode_start is None else ended | grew | np.ravel(episode_start).astype(bool)
+            )
+        actions = np.asarray(self.act(states), np.int64)
+        served = np.where(states.position > 0, np.minimum(actions[:, 0], states.service_max), 0)
+        finished = (states.residual >= 0).all(axis=1) & (states.residual.sum(axis=1) == served)
+        self._previous = states.residual, finished
+        return (actions[0] if np.ndim(observation["residual"]) == 1 else actions), None
+
+
+class ScriptedPolicy(Policy):
+    """A policy with a memory, written as the script of one episode. Subclasses define `script`."""
+
+    batch_size = 256
+
+    def __init__(self, instance: Instance, rules: Rules) -> None:
+        super().__init__(instance, rules)
+        self._running: dict[int, Script] = {}
+
+    @abstractmethod
+    def script(self, state: State, rng: np.random.Generator) -> Script:
+        """Play from the first state: `state = yield service, node`, until the episode ends."""
+
+    def act(self, states: States) -> Ints:
+        actions = []
+        for k, (state, slot, first) in enumerate(
+            zip(states.split(), states.slot.tolist(), states.first.tolist(), strict=True)
+        ):
+            if state.position == 0 and state.node_mask[0]:  # nothing to serve
+                actions.append((0, 0))
+                continue
+            try:
+                if first or slot not in self._running:
+                    self._running[slot] = self.script(state, np.random.default_rng(states.noise[k]))
+                    actions.append(next(self._running[slot]))
+                else:
+                    actions.append(self._running[slot].send(state))
+            except StopIteration:
+                raise RuntimeError(f"The script of {type(self).__name__} ended before its episode.") from None
+        return np.array(actions, np.int64)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_running": {}, "_previous": None}
+
+
+class Planner(ABC):
+    """A named method that makes a `Policy` for any instance that it fits.
+
+    A subclass is a frozen dataclass whose fields are its options.
+
+    Attributes:
+        name: Its name in `make_policy` and on the command line.
+        summary: What it does, in one line.
+        source: Who proposed it, as "Author (year), section".
+        sees_demands: Whether it is a reference that is given the realised demands at the start.
+    """
+
+    name: ClassVar[str]
+    summary: ClassVar[str] = ""
+    source: ClassVar[str] = ""
+    sees_demands: ClassVar[bool] = False
+
+    def check(self, instance: Instance, rules: Rules) -> None:  # noqa: B027 (fitting everything is the default)
+        """Raise `DoesNotFitError`, `TooLargeError` or `MissingExtraError` if it cannot run. Must be quick."""
+
+    def seconds(self, instance: Instance, rules: Rules, episodes: int) -> float:
+        """A rough forecast, from the sizes alone, of the time to plan and to play `episodes` on one core."""
+        return 5e-6 * instance.n * episodes
+
+    @abstractmethod
+    def build(self, instance: Instance, rules: Rules) -> Policy:
+        """The policy, for an instance that the rules have been applied to and that `check` has passed."""
+
+    def plan(
+        self,
+        instance: Instance,
+        discipline: str = "any",
+        cost: tuple[float, float] = (1.0, 0.0),
+        reveal: str = "arrival",
+    ) -> Policy:
+        """The policy for this instance under these rules."""
+        rules = Rules(discipline, cost, reveal)
+        if self.sees_demands:
+            rules = replace(rules, reveal="start")
+        instance = rules.apply(instance)
+        self.check(instance, rules)
+        return self.build(instance, rules)
+
+    def predict(self, *args: Any, **kwargs: Any) -> NoReturn:
+        """Refuse: an observation does not say which instance it is from."""
+        raise VRPSDError(
+            f"{self.name!r} has not been planned for an instance yet. Use make_policy({self.name!r}, env), "
+            "or make_policy(name, instance, discipline=...)."
+        )

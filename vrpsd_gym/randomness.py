@@ -1,0 +1,73 @@
+"""Counter-based random numbers (SplitMix64).
+
+A number depends on a stream and an index alone, so scenarios are the same in any batch, order or process.
+"""
+
+import math
+
+import numpy as np
+
+from vrpsd_gym.arrays import Floats, Ints
+from vrpsd_gym.checks import whole
+from vrpsd_gym.jit import kernel
+
+# What an episode's stream branches into.
+DEMANDS, LAYOUT, POLICY = range(3)
+
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+
+
+def seed_key(seed: int) -> np.uint64:
+    """A user's seed as a 64-bit key."""
+    return np.uint64(whole(seed, "The seed") % 2**64)
+
+
+@kernel
+def branch(stream: np.uint64, index: int) -> np.uint64:
+    """The `index`th 64-bit number of a stream, which also serves as a stream of its own."""
+    bits = stream + (np.uint64(index) + np.uint64(1)) * _GOLDEN
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
+
+
+@kernel
+def uniform(stream: np.uint64, index: int) -> float:
+    """The `index`th number of a stream, in [0, 1)."""
+    return np.int64(branch(stream, index) >> np.uint64(11)) * 2.0**-53  # type: ignore[return-value]
+
+
+@kernel
+def gaussian(stream: np.uint64, index: int) -> float:
+    """The `index`th standard normal number of a stream (Box and Muller)."""
+    radius = math.sqrt(-2 * math.log(1 - uniform(stream, 2 * index)))
+    return radius * math.cos(2 * math.pi * uniform(stream, 2 * index + 1))
+
+
+@kernel
+def outcome(cumulative: Floats, start: int, stop: int, chance: float) -> int:
+    """The first index in `start:stop` whose cumulative probability exceeds `chance`, or else the last."""
+    count = stop - start
+    while count > 1:
+        half = count // 2
+        start += half * (cumulative[start + half - 1] <= chance)
+        count -= half
+    return start
+
+
+@kernel
+def episode_streams(keys: Ints, episodes: Ints, purpose: int) -> Ints:
+    """For each seed's key and episode number, the uint64 stream for one purpose."""
+    streams = np.empty(len(keys), np.uint64)
+    for row in range(len(keys)):
+        streams[row] = branch(branch(branch(keys[row], 0), episodes[row]), purpose)
+    return streams
+
+
+@kernel
+def branch_each(streams: Ints, index: int) -> Ints:
+    """The `index`th number of each stream."""
+    numbers = np.empty(len(streams), np.uint64)
+    for row in range(len(streams)):
+        numbers[row] = branch(streams[row], index)
+    return numbers
