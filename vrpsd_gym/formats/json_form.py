@@ -1,0 +1,157 @@
+"""The project's own JSON form. It holds everything about an instance, to the last bit."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from vrpsd_gym import geometry
+from vrpsd_gym.arrays import Floats
+from vrpsd_gym.checks import whole
+from vrpsd_gym.demand import Demand, as_demand
+from vrpsd_gym.errors import VRPSDError, unknown
+from vrpsd_gym.files import FilePath
+from vrpsd_gym.formats.assembly import Options, assemble
+from vrpsd_gym.formats.demand_option import POISSON
+from vrpsd_gym.formats.draft import Draft
+from vrpsd_gym.formats.json_text import parse_json, write_json
+from vrpsd_gym.formats.messages import naming
+from vrpsd_gym.formats.quantities import Table
+from vrpsd_gym.instance import Instance
+
+VERSION = 1
+KEYS = ("version", "name", "capacity", "labels", "coords", "distances", "demands", "unbounded")
+
+
+class FleetFileError(VRPSDError):
+    """The file holds a fleet instance, where one vehicle's was wanted."""
+
+
+def to_dict(instance: Instance) -> dict[str, Any]:
+    """The JSON form. The matrix is left out where the coordinates imply it."""
+    form: dict[str, Any] = {"version": VERSION, "name": instance.name, "capacity": instance.capacity}
+    if instance.labels is not None:
+        form["labels"] = list(instance.labels)
+    if instance.coords is not None:
+        form["coords"] = instance.coords.tolist()
+    if not instance.is_euclidean:
+        form["distances"] = _rows(instance.distances)
+    form["demands"] = [demand_to_table(demand) for demand in instance.demands]
+    if unbounded := [customer for customer, demand in enumerate(instance.demands, 1) if demand.unbounded]:
+        form["unbounded"] = unbounded
+    return form
+
+
+def demand_to_table(demand: Demand) -> dict[str, float]:
+    """Each value's probability, as JSON holds it."""
+    return dict(zip(map(str, demand.values.tolist()), demand.probabilities.tolist(), strict=True))
+
+
+def from_dict(form: Mapping[str, Any]) -> Instance:
+    """The instance that the JSON form describes."""
+    _check_keys(form)
+    for key in ("capacity", "demands"):
+        if form.get(key) is None:
+            raise VRPSDError(f'The JSON form lacks "{key}". Add it.')
+    if form.get("coords") is None and form.get("distances") is None:
+        raise VRPSDError('The JSON form lacks "coords" or "distances". Add one of them.')
+    return assemble(_draft(form), Options(POISSON, None, None, 1))
+
+
+def save(instance: Instance, path: FilePath) -> None:
+    """Write the JSON form, atomically."""
+    write_json(path, to_dict(instance))
+
+
+def recognises(head: str) -> bool:
+    return head.lstrip().startswith(("{", "["))
+
+
+def read(text: str) -> Draft:
+    form = parse_json(text)
+    _check_keys(form)
+    return _draft(form)
+
+
+def _check_keys(form: Any) -> None:
+    if not isinstance(form, Mapping):
+        raise VRPSDError(
+            'The JSON form is one object with "capacity", "demands", and "coords" or "distances", '
+            f"not a {type(form).__name__}."
+        )
+    if "vehicles" in form:
+        raise FleetFileError(
+            'This is a fleet instance: it has "vehicles". Use it with gym.make("VRPSD-Fleet-v0", instance=...).'
+        )
+    version = whole(form.get("version", VERSION), '"version"', 1)
+    if version > VERSION:
+        raise VRPSDError(
+            f"The JSON form has version {version}, and this release reads up to version {VERSION}. "
+            "Upgrade vrpsd-gym."
+        )
+    for key in form:
+        if key not in KEYS:
+            raise unknown("key", str(key)[:40], KEYS)
+
+
+def _draft(form: Mapping[str, Any]) -> Draft:
+    demands, labels, coords, distances = (
+        _list(form, key) for key in ("demands", "labels", "coords", "distances")
+    )
+    rows = next((rows for rows in (coords, distances, labels) if rows is not None), ())
+    draft = Draft(len(rows) if demands is None else len(demands) + 1, capacity=form.get("capacity"))
+    if form.get("name") is not None:
+        draft.name = _text(form["name"], '"name"')
+    if labels is not None:
+        if len(labels) != draft.nodes:
+            raise VRPSDError(f"\"labels\" must be {draft.nodes} names: the depot's, then each customer's.")
+        draft.labels = [_text(label, "Each label") for label in labels]
+    if coords is not None:
+        draft.coords = geometry.checked_coords(coords, draft.nodes)
+    if distances is not None:
+        draft.distances = geometry.checked_distances(distances, draft.nodes)
+    if demands is not None:
+        unbounded = _unbounded(form, len(demands))
+        draft.demands = {
+            customer: _table(entry, customer, customer in unbounded)
+            for customer, entry in enumerate(demands, 1)
+        }
+    return draft
+
+
+def _list(form: Mapping[str, Any], key: str) -> Any:
+    value = form.get(key)
+    if value is None or isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim):
+        return value
+    raise VRPSDError(f'"{key}" must be a list, not {str(value)[:40]!r}.')
+
+
+def _text(value: Any, what: str) -> str:
+    if not isinstance(value, str | int):
+        raise VRPSDError(f"{what} must be text, not {str(value)[:40]!r}.")
+    return str(value)
+
+
+def _unbounded(form: Mapping[str, Any], customers: int) -> set[int]:
+    listed = _list(form, "unbounded")
+    numbers = {whole(entry, 'A customer in "unbounded"', 1) for entry in (() if listed is None else listed)}
+    if max(numbers, default=0) > customers:
+        raise VRPSDError(f'"unbounded" lists customer {max(numbers)}, but there are only {customers}.')
+    return numbers
+
+
+def _table(entry: Any, customer: int, unbounded: bool) -> Table:
+    if isinstance(entry, Mapping):
+        return Table(list(entry), list(entry.values()), unbounded)
+    if isinstance(entry, float):  # may be fractional until `unit` divides it
+        return Table([entry], [1.0], unbounded)
+    with naming(f"Customer {customer}"):
+        demand = as_demand(entry)
+    return Table(demand.values, demand.probabilities, unbounded or demand.unbounded)
+
+
+def _rows(matrix: Floats) -> list[list[float]]:
+    """Whole distances are written without a decimal point."""
+    if matrix.max() < 2**53 and np.array_equal(matrix, integers := matrix.astype(np.int64)):
+        return integers.tolist()
+    return matrix.tolist()

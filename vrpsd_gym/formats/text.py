@@ -1,0 +1,145 @@
+"""The one place where a file's bytes become text: its size, compression, encoding and line ends."""
+
+import codecs
+import gzip
+import io
+import os
+import re
+import stat
+import zlib
+from pathlib import Path
+from typing import IO
+
+from vrpsd_gym.errors import TooLargeError, VRPSDError, notify
+from vrpsd_gym.files import FilePath
+from vrpsd_gym.formats.messages import at, naming, option, plain
+from vrpsd_gym.limits import format_bytes, require_memory
+
+MAX_FILE_BYTES = 2**30  # twice a full matrix of 5,000 customers with 17 digits an entry
+
+_MEMORY_PER_BYTE = 6
+_BLOCK = 2**22
+_GZIP = b"\x1f\x8b"
+_MARKS = {  # UTF-32's marks begin like UTF-16's
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_DECLARATION = re.compile(rb"""\s*<\?xml[^>]{0,100}encoding\s*=\s*["']([\w.-]+)""", re.IGNORECASE)
+_LOOKALIKES = {
+    **dict.fromkeys("\u00a0\u2007\u2009\u202f\u3000\f\v", " "),
+    **dict.fromkeys("\ufeff\u200b\x1a", ""),
+    "\u2212": "-",
+}
+
+
+def read_text(path: FilePath, encoding: str | None = None) -> str:
+    """The text of a file, which may be gzipped, with `\\n` ending its lines. Errors name the file.
+
+    Without `encoding`, a byte-order mark or an XML declaration decides. Then UTF-8 is tried, and last
+    Windows-1252, with a notice.
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise VRPSDError(f"A file's path is needed, not a value of the type {type(path).__name__}.")
+    with naming(path):
+        text = _decoded(_read_bytes(path), encoding, path)
+        if "\0" in text:
+            raise VRPSDError("This is not a text file. Save it as text.")
+        if not text or text.isspace():
+            raise VRPSDError("The file is empty.")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def tidied(text: str) -> str:
+    """`text` with the odd spaces, invisible marks and minus signs of word processors made ordinary."""
+    for lookalike, ordinary in _LOOKALIKES.items():
+        text = text.replace(lookalike, ordinary)
+    return text
+
+
+def _read_bytes(path: FilePath) -> bytes:
+    try:
+        file = Path(path).expanduser()
+        status = file.stat()
+        if not (stat.S_ISREG(status.st_mode) or stat.S_ISFIFO(status.st_mode)):
+            raise VRPSDError("This is a folder or a device. Give the path of one file.")
+        _check_size(status.st_size)
+        with file.open("rb") as stream:
+            data = _drained(stream)
+    except FileNotFoundError:
+        raise VRPSDError("There is no such file. Check the path.") from None
+    except VRPSDError:
+        raise
+    except (OSError, ValueError, RuntimeError) as error:
+        raise VRPSDError(f"Cannot read the file: {getattr(error, 'strerror', None) or error}.") from None
+    if data.startswith(_WORKBOOKS):
+        raise VRPSDError("This is a workbook or a zip archive. Save the sheet as CSV, or unpack the archive.")
+    if not data.startswith(_GZIP):
+        return data
+    try:
+        return _drained(gzip.GzipFile(fileobj=io.BytesIO(data)))
+    except (OSError, EOFError, zlib.error):
+        raise VRPSDError("The compressed file is damaged or cut off. Fetch it again.") from None
+
+
+def _drained(stream: IO[bytes] | gzip.GzipFile) -> bytes:
+    """All of a stream whose length is not known beforehand."""
+    blocks, size = [], 0
+    while block := stream.read(_BLOCK):
+        size += len(block)
+        _check_size(size)
+        blocks.append(block)
+    return b"".join(blocks)
+
+
+def _check_size(size: int) -> None:
+    if size > MAX_FILE_BYTES:
+        raise TooLargeError(f"The file is larger than the limit of {format_bytes(MAX_FILE_BYTES)}.")
+    require_memory(size * _MEMORY_PER_BYTE, "Reading the file", "Use a smaller instance.")
+
+
+def _decoded(data: bytes, encoding: str | None, path: FilePath) -> str:
+    marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    if known := marked or encoding or _wide_encoding(data):
+        return _decoded_as(data, known)
+    declared = _DECLARATION.match(data)
+    name = declared[1].decode().lower() if declared else "utf-8"
+    if not name.startswith(("utf", "us-ascii", "ascii")):
+        return _decoded_as(data, name)
+    try:
+        return data.decode()
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+    if b"\0" not in data:
+        notify(
+            f"{plain(Path(path).name)}: line {line} is not UTF-8, so the file is read as Windows-1252. "
+            f"If names look wrong, give the encoding, as in {option('encoding', 'cp1250')}."
+        )
+    return data.decode("cp1252", errors="replace")
+
+
+def _wide_encoding(data: bytes) -> str | None:
+    """UTF-16 or UTF-32 without a mark, known by where the zero bytes of digits and separators fall."""
+    head = data[:4096]
+    zeros = [head[place::4].count(0) > len(head) / 8 for place in range(4)]
+    return {
+        (False, True, False, True): "utf-16-le",
+        (True, False, True, False): "utf-16-be",
+        (False, True, True, True): "utf-32-le",
+        (True, True, True, False): "utf-32-be",
+    }.get((zeros[0], zeros[1], zeros[2], zeros[3]))
+
+
+def _decoded_as(data: bytes, encoding: str) -> str:
+    try:
+        return data.decode(encoding).lstrip("\ufeff")
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise at(
+            line, f"This is not valid {encoding}. The file is cut off, or in another encoding."
+        ) from None
+    except (LookupError, TypeError, ValueError):
+        raise VRPSDError(f"Unknown encoding {encoding!r}. Use a name such as utf-8 or cp1252.") from None
