@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from vrpsd_gym.arrays import Floats, Ints
+from vrpsd_gym.env.batch import Batch
+from vrpsd_gym.env.kernel import LOAD, POSITION
 from vrpsd_gym.instance import Instance
 from vrpsd_gym.rules import Rules
 
@@ -47,3 +49,34 @@ class Episode:
         """(n+1,), what each node is still owed, or -1."""
         delivered = np.bincount(self.nodes[:-1], self.deliveries, len(self.demands))
         return self.demands - delivered.astype(np.int64)
+
+    def after(self, moves: int) -> "Episode":
+        """The episode as it stood after its first `moves` moves."""
+        nodes, demands = self.nodes[: moves + 1], self.demands
+        if self.rules.reveal != "start":
+            hidden = np.setdiff1d(self.instance.customers, nodes)
+            demands = demands.copy()
+            demands[hidden] = -1
+        return Episode(self.instance, self.rules, nodes, self.loads[:moves], demands)
+
+
+class Recorder:
+    """Follows one row of a batch, from the start of an episode."""
+
+    def __init__(self, batch: Batch, row: int = 0) -> None:
+        self._batch, self._row = batch, row
+        self._nodes, self._loads = [0], list[int]()
+
+    def note(self) -> None:
+        """Record the last move, if there was one."""
+        position, load = self._batch.vehicle[self._row, [POSITION, LOAD]].tolist()
+        if position != self._nodes[-1]:
+            self._nodes.append(position)
+            self._loads.append(load)
+
+    def episode(self) -> Episode:
+        """The episode so far."""
+        batch, row = self._batch, self._row
+        revealed = np.where(batch.residual[row] < 0, -1, batch.demands[row])
+        nodes, loads = np.array(self._nodes), np.array(self._loads, np.int64)
+        return Episode(batch.instance(row), batch.rules, nodes, loads, revealed)

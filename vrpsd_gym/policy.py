@@ -122,12 +122,14 @@ class Planner(ABC):
         summary: What it does, in one line.
         source: Who proposed it, as "Author (year), section".
         sees_demands: Whether it is a reference that is given the realised demands at the start.
+        in_default: Whether a comparison runs it without being asked to.
     """
 
     name: ClassVar[str]
     summary: ClassVar[str] = ""
     source: ClassVar[str] = ""
     sees_demands: ClassVar[bool] = False
+    in_default: ClassVar[bool] = True
 
     def check(self, instance: Instance, rules: Rules) -> None:  # noqa: B027 (fitting everything is the default)
         """Raise `DoesNotFitError`, `TooLargeError` or `MissingExtraError` if it cannot run. Must be quick."""

@@ -56,11 +56,27 @@ def outcome(cumulative: Floats, start: int, stop: int, chance: float) -> int:
 
 
 @kernel
+def _episode_stream(key: np.uint64, episode: int, purpose: int) -> np.uint64:
+    return branch(branch(branch(key, 0), episode), purpose)
+
+
+@kernel
+def next_episodes(keys: Ints, episodes: Ints, rows: Ints) -> tuple[Ints, Ints]:
+    """Count `episodes[rows]` up, and return the new episodes' streams for the layout and for the demands."""
+    layouts, demands = np.empty(len(rows), np.uint64), np.empty(len(rows), np.uint64)
+    for k, row in enumerate(rows):
+        episodes[row] += 1
+        layouts[k] = _episode_stream(keys[row], episodes[row], LAYOUT)
+        demands[k] = _episode_stream(keys[row], episodes[row], DEMANDS)
+    return layouts, demands
+
+
+@kernel
 def episode_streams(keys: Ints, episodes: Ints, purpose: int) -> Ints:
     """For each seed's key and episode number, the uint64 stream for one purpose."""
     streams = np.empty(len(keys), np.uint64)
     for row in range(len(keys)):
-        streams[row] = branch(branch(branch(keys[row], 0), episodes[row]), purpose)
+        streams[row] = _episode_stream(keys[row], episodes[row], purpose)
     return streams
 
 

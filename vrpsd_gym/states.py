@@ -75,19 +75,20 @@ class States:
                 f"The observation has {residual.shape[-1] - 1} customers, but the instance has {instance.n}. "
                 "Plan the policy for the environment's instance."
             )
-        vehicle = np.empty((len(residual), 5), np.int64)
-        for column, key in enumerate(("position", "load", "fresh", "return_to")):
-            vehicle[:, column] = np.ravel(observation[key] if column < 2 else observation.get(key, 0))
+        scalars = [observation["position"], observation["load"]]
+        vehicle = _vehicle([*scalars, observation.get("fresh", 0), observation.get("return_to", 0)], residual)
         if (
             vehicle[:, :4].min() < 0
             or (vehicle[:, :4] > [instance.n, instance.capacity, 1, instance.n]).any()
         ):
             raise VRPSDError("The observation's position or load is impossible on this instance.")
-        vehicle[:, kernel.OPEN] = np.count_nonzero(residual, axis=1)
         return cls.of(settings_for(rules, instance.capacity), vehicle, residual)
 
     def __len__(self) -> int:
         return len(self.position)
+
+    def _as_vehicle(self) -> Ints:
+        return _vehicle([self.position, self.load, self.fresh, self.return_to], self.residual)
 
     def split(self) -> list[State]:
         """Each episode's own state."""
@@ -104,6 +105,15 @@ class States:
                 self.node_mask,
             )
         )
+
+
+def _vehicle(scalars: list[Any], residual: Ints) -> Ints:
+    """The kernel's `vehicle` array, from its first four columns."""
+    vehicle = np.empty((len(residual), 5), np.int64)
+    for column, values in enumerate(scalars):
+        vehicle[:, column] = np.ravel(values)
+    vehicle[:, kernel.OPEN] = np.count_nonzero(residual, axis=1)
+    return vehicle
 
 
 def settings_for(

@@ -1,0 +1,1 @@
+"""The `vrpsd` command, with one module for each subcommand."""

@@ -1,0 +1,87 @@
+"""The entry point: runs a subcommand, and turns errors and notices into plain messages."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated, Any, NoReturn
+
+import typer
+
+from vrpsd_gym import __version__
+from vrpsd_gym.errors import Notice, VRPSDError
+from vrpsd_gym.text import printable
+
+COMMANDS = ("compare", "solve", "show", "info", "convert", "policies", "train", "reproduce", "bench")
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"vrpsd-gym {__version__}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[bool, typer.Option("--version", callback=_version, help="Print the version.")] = False,
+) -> None:
+    """Vehicle routing with stochastic demands: solve it, train agents on it, and compare policies fairly."""
+
+
+def application() -> typer.Typer:
+    """The command with all its subcommands."""
+    app = typer.Typer(
+        callback=_root,
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode="markdown",
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    for name in COMMANDS:
+        if find_spec(f"vrpsd_gym.cli.{name}"):  # TEMPORARY
+            app.command(name)(getattr(import_module(f"vrpsd_gym.cli.{name}"), name))
+    return app
+
+
+def _print_notices() -> None:
+    """Print each of our notices once, as a line of its own."""
+    show, said = warnings.showwarning, set()
+
+    def tell(message: Warning | str, category: type[Warning], *where: Any, **others: Any) -> None:
+        if not issubclass(category, Notice):
+            show(message, category, *where, **others)
+        elif str(message) not in said:
+            said.add(str(message))
+            print(f"Note: {printable(str(message))}", file=sys.stderr)
+
+    warnings.showwarning = tell
+    warnings.simplefilter("always", Notice)
+
+
+def _fail(message: str, status: int) -> NoReturn:
+    print("\n".join(map(printable, message.splitlines())), file=sys.stderr)
+    sys.exit(status)
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run `vrpsd`. Bad input exits with status 2, and Ctrl-C with 130."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")  # a name that the terminal cannot show must not end the run
+    try:
+        with warnings.catch_warnings():
+            _print_notices()
+            application()(arguments, prog_name="vrpsd")
+    except VRPSDError as error:
+        _fail(f"Error: {error}", 2)
+    except MemoryError:
+        _fail(
+            "Error: The machine ran out of memory. Set VRPSD_MEMORY_GB lower, or take a smaller instance.", 1
+        )
+    except KeyboardInterrupt:
+        _fail("Stopped.", 130)
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(141)

@@ -1,0 +1,208 @@
+"""`VRPSD-v0`: one episode at a time."""
+
+from operator import index
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium.error import ResetNeeded
+
+from vrpsd_gym import randomness
+from vrpsd_gym.arrays import Bools, Ints
+from vrpsd_gym.checks import whole
+from vrpsd_gym.env import kernel
+from vrpsd_gym.env.batch import Batch
+from vrpsd_gym.env.rendering import RENDER_FPS, Renderer
+from vrpsd_gym.errors import VRPSDError, unknown
+from vrpsd_gym.instance import Instance
+from vrpsd_gym.rules import Rules
+from vrpsd_gym.sources import Source
+
+Observation = dict[str, Any]
+
+
+class VRPSDEnv(gymnasium.Env[Observation, Any]):
+    """One vehicle of capacity Q serves customers `1..n` from the depot 0, and learns each demand on arrival.
+
+    Action: `(service, next node)` in `MultiDiscrete([Q+1, n+1])`. At a customer, `service` is the amount
+    to deliver. At the depot it is the load to leave with. Q always means "all that I can". An illegal
+    action is repaired, and `info["repaired"]` says so. `info["action_mask"]` marks the legal ones.
+
+    Observation: a `Dict` of
+
+    - `position`: `Discrete(n+1)`.
+    - `load`: int64 (1,).
+    - `residual`: int32 (n+1,), what each node is owed, or -1 until that is revealed.
+    - `fresh`: `Discrete(2)`, whether this arrival revealed the demand.
+    - `return_to`: `Discrete(n+1)`, the customer whom `snp` must return to, or 0.
+    - `nodes`, with `features`: float32 (n+1, 5). Each node's x, y and distance from the depot, where the
+      farthest is at 1, and the mean and the deviation of what it is owed, where Q is 1.
+
+    Reward: `-(a + b·load)·distance` for each move.
+
+    End: the episode terminates at the depot, once nothing is owed or unknown. The rules force progress,
+    so it always does, and it is never truncated.
+
+    Args:
+        instance: An `Instance`, a file's path, a generator (a function from a `numpy.random.Generator` to an
+            instance, called at every reset) or a generator's name. By default, the built-in instance.
+        discipline: What may be delivered: "any", "rnp", "np", "snp" or "unsplit".
+        cost: `(a, b)`.
+        reveal: "arrival", or "start" to know all demands at reset.
+        actions: "full"; "next" for `Discrete(n+1)`, serving all that it can; or "skip" for
+            `Discrete(2(n+1))`, whose second half serves nothing. The last two leave the depot full.
+        features: Whether the observation holds `nodes`. By default it does with a generator.
+        strict: Raise on an illegal action, and don't repair it.
+        render_mode: "ansi", "rgb_array" or "human".
+
+    Example:
+        >>> env = gymnasium.make("vrpsd_gym:VRPSD-v0", actions="next")
+        >>> observation, info = env.reset(seed=0)
+        >>> observation, reward, terminated, truncated, info = env.step(3)
+        >>> int(observation["position"]), int(observation["fresh"])
+        (3, 1)
+    """
+
+    metadata = {"render_modes": ["ansi", "rgb_array", "human"], "render_fps": RENDER_FPS}  # noqa: RUF012
+
+    def __init__(self, instance: Source = None, *, render_mode: str | None = None, **options: Any) -> None:
+        self._batch = batch = Batch(1, instance, **options)
+        self.observation_space, self.action_space = batch.observation_space(), batch.action_space()
+        self.render_mode = render_mode
+        self._renderer = (
+            None if render_mode is None else Renderer(batch, render_mode, self.metadata["render_modes"])
+        )
+        self._services = batch.capacity + 1 if batch.mode == kernel.FULL else 0
+        self._numbers = _Numbers()
+        self._started = False
+
+    @property
+    def instance(self) -> Instance:
+        """The instance of the current episode."""
+        return self._batch.instance()
+
+    @property
+    def rules(self) -> Rules:
+        """The discipline, cost and reveal mode."""
+        return self._batch.rules
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, dict[str, Any]]:
+        """Begin episode 0 of `seed`, or without a seed the next episode.
+
+        `options` may hold `demands`, a scenario to replay, and `episode`, the seed's episode to go to.
+        """
+        batch, options = self._batch, options or {}
+        for option in options:
+            if option not in ("demands", "episode"):
+                raise unknown("option of reset", option, ("demands", "episode"))
+        if seed is not None:
+            seed = whole(seed, "The seed")
+            super().reset(seed=seed)
+            batch.seed(0, seed)
+        elif not self._started:
+            batch.seed(0, int(self.np_random.integers(2**63)))
+        if "episode" in options:
+            batch.episodes[0] = whole(options["episode"], "The episode's number", limit=2**62) - 1
+        batch.restart(batch.all_rows, options.get("demands"))
+        self._started = True
+        if self._renderer is not None:
+            self._renderer.note(restarted=[0])
+        return self._observe(0, batch.capacity, 0, 0, self.action_masks().view(np.int8), False)
+
+    def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        """Serve or load, and drive to the next node."""
+        batch = self._batch
+        if not self._started:
+            raise ResetNeeded("Call reset() before step().")
+        mask = np.zeros(batch.mask_size, np.int8)
+        try:
+            if self._services:
+                first, second = action.tolist() if type(action) is np.ndarray else action
+                first, second = index(first), index(second)
+            else:
+                first, second = index(action), 0
+        except (TypeError, ValueError):
+            first, second = self._read(action)
+        if not (0 <= first <= batch.mask_size and 0 <= second <= batch.n):
+            raise batch.refusal(kernel.OUTSIDE, 0, action)
+        status, reward, ended, position, load, fresh, return_to = kernel.step_one(
+            batch.settings,
+            batch.supply.geometry,
+            batch.vehicle,
+            batch.residual,
+            batch.demands,
+            batch.features,
+            first,
+            second,
+            mask,
+        )
+        if status and (status == kernel.OUTSIDE or batch.settings[kernel.STRICT]):
+            raise batch.refusal(status, 0, action)
+        if self._renderer is not None:
+            self._renderer.note()
+        observation, info = self._observe(position, load, fresh, return_to, mask, status != kernel.OK)
+        return observation, reward, ended, False, info
+
+    def _read(self, action: Any) -> tuple[int, int]:
+        """An action whose numbers are whole, but come as floats or inside arrays."""
+        try:
+            numbers = [np.asarray(part).item() for part in (action if self._services else (action, 0))]
+            first, second = map(int, numbers)
+            if numbers == [first, second]:
+                return first, second
+        except (TypeError, ValueError, OverflowError):
+            pass
+        raise self._batch.refusal(kernel.OUTSIDE, 0, action)
+
+    def _observe(
+        self, position: int, load: int, fresh: int, return_to: int, mask: Ints, repaired: bool
+    ) -> tuple[Observation, dict[str, Any]]:
+        batch, numbers, services = self._batch, self._numbers, self._services
+        loads = np.empty(1, np.int64)
+        loads[0] = load
+        observation = {
+            "position": numbers[position],
+            "load": loads,
+            "residual": batch.residual.flatten(),
+            "fresh": numbers[fresh],
+            "return_to": numbers[return_to],
+        }
+        if len(batch.features):
+            observation["nodes"] = batch.features[0].copy()
+        return observation, {
+            "action_mask": (mask[:services], mask[services:]) if services else mask,
+            "repaired": repaired,
+        }
+
+    def action_masks(self) -> Bools:
+        """The legal actions as MaskablePPO takes them: with the full action, the services and then the nodes."""
+        return self._batch.action_masks()[0]
+
+    def redraw(self, seed: int) -> None:
+        """Draw the unrevealed demands afresh, so that a search on a copy cannot learn the real ones."""
+        batch = self._batch
+        if not self._started:
+            raise VRPSDError("There is no episode to redraw. Call reset() first.")
+        streams = randomness.branch_each(np.array([randomness.seed_key(seed)]), 1)
+        demands = np.zeros_like(batch.demands)
+        batch.supply.draw(streams, batch.all_rows, demands, np.zeros_like(demands))
+        np.copyto(batch.demands, demands, where=batch.residual < 0)
+
+    def render(self) -> Any:
+        """The episode so far, in the render mode."""
+        return None if self._renderer is None else self._renderer.draw(0)
+
+    def close(self) -> None:
+        """Close the window, if one is open."""
+        if self._renderer is not None:
+            self._renderer.close()
+
+
+class _Numbers(dict[int, np.int64]):
+    """NumPy scalars, which `Discrete` spaces hold. Looking one up is several times quicker than making it."""
+
+    def __missing__(self, number: int) -> np.int64:
+        self[number] = np.int64(number)
+        return self[number]

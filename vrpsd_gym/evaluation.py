@@ -1,0 +1,167 @@
+"""`evaluate`: a policy's cost over seeded scenarios."""
+
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from vrpsd_gym.arrays import Floats
+from vrpsd_gym.checks import whole
+from vrpsd_gym.env.batch import OPTIONS, Batch
+from vrpsd_gym.episode import Episode, Recorder
+from vrpsd_gym.errors import VRPSDError, unknown
+from vrpsd_gym.instance import Instance
+from vrpsd_gym.limits import MAX_EPISODES
+from vrpsd_gym.players import Game, Player, player_for
+from vrpsd_gym.policy import Policy
+from vrpsd_gym.progress import progress
+from vrpsd_gym.rules import Rules
+from vrpsd_gym.sources import Source, resolve
+from vrpsd_gym.statistics import half_width
+from vrpsd_gym.workers import checked_jobs, map_pieces
+
+DEFAULT_EPISODES = 1000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Evaluation:
+    """How a policy did.
+
+    Attributes:
+        costs: The cost of each episode. With the same seed, two policies' costs pair up by index.
+        exact: The exact expected cost, if the policy can compute it.
+        repairs: The number of illegal actions that were repaired, over all episodes.
+        seconds: The time to plan and to play.
+        metrics: Further figures for each episode, such as a fleet's overtime.
+        guarantee: The proven bound on the expected cost over the optimum, if a proof applies.
+    """
+
+    costs: Floats
+    exact: float | None
+    repairs: int
+    seconds: float
+    metrics: Mapping[str, Floats] = field(default_factory=dict)
+    guarantee: float | None = None
+
+    @property
+    def mean(self) -> float:
+        """The mean cost."""
+        return float(self.costs.mean())
+
+    @property
+    def ci95(self) -> float:
+        """Half the width of the 95% interval: the interval is `mean ± ci95`. NaN after one episode."""
+        return half_width(self.costs)
+
+    def __repr__(self) -> str:
+        exact = "" if self.exact is None else f", exact={self.exact:.6g}"
+        return f"Evaluation(mean={self.mean:.6g} ± {self.ci95:.2g}{exact}, episodes={len(self.costs)}, repairs={self.repairs})"
+
+
+def evaluate(
+    policy: Any,
+    instance: Source = None,
+    episodes: int | None = None,
+    seed: int = 0,
+    *,
+    jobs: int = 1,
+    demands: ArrayLike | None = None,
+    **options: Any,
+) -> Evaluation:
+    """Play a policy through the environment.
+
+    Episode k is the scenario that `env.reset(seed=seed)` and k further `env.reset()` lead to, whatever the
+    policy and the number of jobs.
+
+    Args:
+        policy: One from `make_policy`, a Stable-Baselines3 model, or a function of the observation. A
+            function with a parameter named `info` or `action_masks` is given that too.
+        instance: As in `gym.make`. With a generator, each episode has a new instance.
+        episodes: How many to play; by default 1,000.
+        seed: Picks the scenarios.
+        jobs: The number of processes, or -1 for all cores. They start only if the work is slow.
+        demands: Scenarios to replay instead, as (episodes, n).
+        **options: The environment's: `discipline`, `cost`, `reveal`, `actions`, `features` and `strict`. A
+            policy that is already planned brings its own instance and rules as the defaults.
+
+    Example:
+        >>> def in_order(observation):
+        ...     waiting = np.flatnonzero(observation["residual"])
+        ...     return waiting[waiting != observation["position"]][:1].sum()
+        >>> evaluate(in_order, episodes=100, actions="next").costs.shape
+        (100,)
+    """
+    start, jobs = time.perf_counter(), checked_jobs(jobs)
+    game = game_for(policy, instance, seed, options)
+    if demands is not None:
+        given = game.sample.checked_demands(demands, len(np.array(demands, object, ndmin=2)))
+        if episodes not in (None, len(given)):
+            raise VRPSDError(
+                f"`demands` holds {len(given)} scenarios, but `episodes` is {episodes}. Leave it out."
+            )
+        game, episodes = replace(game, demands=given), len(given)
+    episodes = checked_episodes(DEFAULT_EPISODES if episodes is None else episodes)
+    return replace(
+        evaluate_player(player_for(policy, game), episodes, jobs), seconds=time.perf_counter() - start
+    )
+
+
+def checked_episodes(episodes: int) -> int:
+    """A number of episodes within the limits."""
+    return whole(episodes, "The number of episodes", 1, MAX_EPISODES)
+
+
+def game_for(policy: Any, instance: Source, seed: int, options: Mapping[str, Any]) -> Game:
+    """The checked game for the environment's `options`."""
+    options = dict(options)
+    if options.pop("render_mode", None) is not None:
+        raise VRPSDError(
+            "An evaluation draws nothing. Leave `render_mode` out, and use `vrpsd show` for pictures."
+        )
+    for option in options:
+        if option not in OPTIONS:
+            raise unknown("option", option, OPTIONS)
+    chosen = {key: options.pop(key) for key in ("discipline", "cost", "reveal") if key in options}
+    planned = isinstance(policy, Policy)
+    rules = replace(policy.rules if planned else Rules(), **chosen)
+    source = policy.instance if planned and instance is None else resolve(instance)
+    game = Game(
+        rules.apply(source) if isinstance(source, Instance) else source,
+        rules,
+        whole(seed, "The seed"),
+        **options,
+    )
+    game.sample  # noqa: B018 (building it checks the options)
+    return game
+
+
+def evaluate_player(player: Player, episodes: int, jobs: int) -> Evaluation:
+    """The first `episodes` episodes of the player's game."""
+    start, size = time.perf_counter(), player.batch_size
+    pieces = [range(first, min(first + size, episodes)) for first in range(0, episodes, size)]
+    costs, repairs = [], 0
+    with progress("playing", episodes) as advance:
+        for piece_costs, piece_repairs in map_pieces(player.play, pieces, jobs):
+            costs.append(piece_costs)
+            repairs += piece_repairs
+            advance(len(piece_costs))
+    exact, guarantee = (
+        (None, None) if player.policy is None else (player.policy.expected_cost, player.policy.guarantee)
+    )
+    return Evaluation(np.concatenate(costs), exact, repairs, time.perf_counter() - start, guarantee=guarantee)
+
+
+def record(player: Player, episode: int = 0) -> Episode:
+    """One episode of the player's game, move by move."""
+    recorders: list[Recorder] = []
+
+    def watch(batch: Batch) -> None:
+        if not recorders:
+            recorders.append(Recorder(batch))
+        recorders[0].note()
+
+    player.play(range(episode, episode + 1), watch)
+    return recorders[0].episode()

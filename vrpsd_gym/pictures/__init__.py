@@ -1,0 +1,1 @@
+"""Pictures of instances and episodes. Matplotlib loads only when one is drawn."""

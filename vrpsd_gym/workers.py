@@ -1,0 +1,37 @@
+"""Spreading pieces of work over processes, once they prove slow enough to pay for starting them."""
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from typing import TypeVar
+
+from vrpsd_gym.checks import whole
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+_TRY_ALONE = 1.0  # seconds
+_WORTH_WORKERS = 4.0
+_SECONDS_A_TASK = 2.0
+
+
+def checked_jobs(jobs: int) -> int:
+    """A number of processes, where -1 means one for each core."""
+    if jobs == -1:
+        from joblib import cpu_count
+
+        return cpu_count()
+    return whole(jobs, "`jobs` (or -1 for all cores)", 1, 1024)
+
+
+def map_pieces(work: Callable[[T], R], pieces: Sequence[T], jobs: int) -> Iterator[R]:
+    """`map(work, pieces)`, in order, on up to `jobs` processes."""
+    jobs, start = checked_jobs(jobs), time.monotonic()
+    for done, piece in enumerate(pieces, 1):
+        yield work(piece)
+        elapsed, left = time.monotonic() - start, pieces[done:] if jobs > 1 else ()
+        if elapsed > _TRY_ALONE and len(left) > 1 and elapsed / done * len(left) > _WORTH_WORKERS:
+            from joblib import Parallel, delayed
+
+            together = max(1, int(_SECONDS_A_TASK * done / elapsed))  # a task pickles `work` once
+            yield from Parallel(jobs, return_as="generator", batch_size=together)(map(delayed(work), left))
+            return
