@@ -58,7 +58,8 @@ class Evaluation:
 
     def __repr__(self) -> str:
         exact = "" if self.exact is None else f", exact={self.exact:.6g}"
-        return f"Evaluation(mean={self.mean:.6g} ± {self.ci95:.2g}{exact}, episodes={len(self.costs)}, repairs={self.repairs})"
+        counts = f"episodes={len(self.costs)}, repairs={self.repairs}"
+        return f"Evaluation(mean={self.mean:.6g} ± {self.ci95:.3g}{exact}, {counts})"
 
 
 def evaluate(

@@ -1,12 +1,17 @@
 """The arguments and options that several subcommands share."""
 
+import functools
+import inspect
 import json
+import os
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from vrpsd_gym.errors import VRPSDError
+from vrpsd_gym.files import check_writable
 
 _FILE, _RULES = "Reading the file", "Rules"
 
@@ -17,47 +22,6 @@ InstanceArgument = Annotated[
         help="A file, or a generator's name such as das:n=20,capacity=58. By default, the built-in instance.",
         show_default=False,
     ),
-]
-
-DemandOption = Annotated[
-    str | None,
-    Option(
-        help="How to read fixed demands: poisson (the default) or fixed. Also gives demands to a file that has none.",
-        rich_help_panel=_FILE,
-    ),
-]
-CapacityOption = Annotated[
-    float | None, Option(help="The vehicle's capacity, in place of the file's.", rich_help_panel=_FILE)
-]
-RoundingOption = Annotated[
-    str | None,
-    Option(help="Of distances: none or nearest. By default, the file's own.", rich_help_panel=_FILE),
-]
-UnitOption = Annotated[
-    float | None, Option(help="Divide the demands and the capacity by this.", rich_help_panel=_FILE)
-]
-DistancesOption = Annotated[
-    Path | None, Option(help="A second file, with the road distances.", rich_help_panel=_FILE)
-]
-EncodingOption = Annotated[
-    str | None, Option(help="The file's encoding, if it is not recognised.", rich_help_panel=_FILE)
-]
-
-DisciplineOption = Annotated[
-    str | None,
-    Option(help="What may be delivered: any (the default), rnp, np, snp or unsplit.", rich_help_panel=_RULES),
-]
-CostOption = Annotated[
-    str | None,
-    Option(
-        metavar="A,B",
-        help="Driving a distance d with the load q costs (A + B*q)*d. By default 1,0.",
-        rich_help_panel=_RULES,
-    ),
-]
-RevealOption = Annotated[
-    str | None,
-    Option(help="When demands become known: arrival (the default) or start.", rich_help_panel=_RULES),
 ]
 
 SeedOption = Annotated[
@@ -79,32 +43,83 @@ TrustOption = Annotated[
 ]
 
 
-def file_options(
-    demand: str | None,
-    capacity: float | None,
-    rounding: str | None,
-    unit: float | None,
-    distances: Path | None,
-    encoding: str | None,
-) -> dict[str, Any]:
-    """Those options of `load_instance` that were given."""
-    return _given(
-        demand=demand, capacity=capacity, rounding=rounding, unit=unit, distances=distances, encoding=encoding
-    )
+def _option(kind: type, panel: str, help: str, metavar: str | None = None) -> Any:
+    return Annotated[kind | None, Option(help=help, metavar=metavar, rich_help_panel=panel)]
 
 
-def rule_options(discipline: str | None, cost: str | None, reveal: str | None) -> dict[str, Any]:
-    """Those rules that were given, as the environment takes them."""
-    return _given(discipline=discipline, cost=None if cost is None else _pair(cost), reveal=reveal)
+_GROUPS = {
+    "rules": {
+        "discipline": _option(
+            str, _RULES, "What may be delivered: any (the default), rnp, np, snp or unsplit."
+        ),
+        "cost": _option(
+            str, _RULES, "Driving a distance d with the load q costs (A + B q) d. By default 1,0.", "A,B"
+        ),
+        "reveal": _option(str, _RULES, "When demands become known: arrival (the default) or start."),
+    },
+    "reading": {
+        "demand": _option(
+            str, _FILE, "How to read fixed demands: poisson (the default) or fixed; or what they are."
+        ),
+        "capacity": _option(float, _FILE, "The vehicle's capacity, in place of the file's."),
+        "rounding": _option(str, _FILE, "Of distances: none or nearest. By default, the file's own."),
+        "unit": _option(float, _FILE, "Divide the demands and the capacity by this."),
+        "distances": _option(Path, _FILE, "A second file, with the road distances."),
+        "encoding": _option(str, _FILE, "The file's encoding, if it is not recognised."),
+        "depot": _option(str, _FILE, "The depot's name or id, if it is not recognised."),
+        "columns": _option(
+            str, _FILE, "Which of a spreadsheet's columns is which, as in name=Shop,mean=Kilos."
+        ),
+        "decimal": _option(
+            str, _FILE, "A spreadsheet's decimal mark, if it is ambiguous: a point or a comma."
+        ),
+    },
+}
+
+
+def with_shared_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Show a command's parameters `rules` and `reading` as the options that they stand for.
+
+    The command gets each as a dict of the options that were given: for the environment, and for `load_instance`.
+    """
+    signature = inspect.signature(command)
+    groups = {name: options for name, options in _GROUPS.items() if name in signature.parameters}
+    parameters = [parameter for name, parameter in signature.parameters.items() if name not in groups] + [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+        for options in groups.values()
+        for name, annotation in options.items()
+    ]
+
+    @functools.wraps(command)
+    def run(**arguments: Any) -> None:
+        if arguments.get("cost") is not None:
+            arguments["cost"] = _pair(arguments["cost"])
+        for group, options in groups.items():
+            values = {name: arguments.pop(name, None) for name in options}
+            arguments[group] = {name: value for name, value in values.items() if value is not None}
+        command(**arguments)
+
+    run.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+    run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return run
+
+
+def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[str | Path | None]) -> None:
+    """Before the work begins, refuse a path that cannot be written, or that is read or written already."""
+    taken = {os.path.realpath(path) for path in inputs if path is not None}
+    for path in outputs:
+        if path is not None and str(path) != "-":
+            if os.path.realpath(path) in taken:
+                raise VRPSDError(
+                    f"{path} is named twice, so writing it would lose a file. Choose another name."
+                )
+            taken.add(os.path.realpath(path))
+            check_writable(path)
 
 
 def print_json(form: Any) -> None:
     """Print strict JSON on standard output."""
     print(json.dumps(form, indent=2, allow_nan=False))
-
-
-def _given(**options: Any) -> dict[str, Any]:
-    return {name: value for name, value in options.items() if value is not None}
 
 
 def _pair(cost: str) -> tuple[float, float]:
