@@ -14,7 +14,7 @@ from vrpsd_gym.arrays import Floats, Ints
 from vrpsd_gym.jit import kernel
 
 
-@kernel
+@kernel(_nrt=False)
 def refill_costs(
     after: Floats, home: float, back: float, a: float, b: float, unsplit: bool, choose: bool, short: Floats
 ) -> None:
@@ -45,7 +45,7 @@ def refill_costs(
         short[owed] = trips * loop + carry * owed + onward
 
 
-@kernel(fastmath={"contract"})
+@kernel(_nrt=False, fastmath={"contract"})
 def expect(
     after: Floats,
     short: Floats,
@@ -67,7 +67,7 @@ def expect(
             before[load] += p * (short[demand] + carry_home * load if unsplit else short[demand - load])
 
 
-@kernel
+@kernel(_nrt=False)
 def arrive(
     after: Floats,
     values: Ints,

@@ -1,0 +1,139 @@
+"""`solve_exact`: the least expected cost that the environment allows, and how to reach it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from vrpsd_baselines.exact.policy import ExactPolicy, StraightBackPolicy
+from vrpsd_baselines.exact.problem import amounts
+from vrpsd_baselines.exact.sizes import Layout, layout_of
+from vrpsd_baselines.exact.tables import CostTable, ResidualTable, SubsetTable
+from vrpsd_gym.arrays import Floats
+from vrpsd_gym.errors import VRPSDError
+from vrpsd_gym.instance import Instance
+from vrpsd_gym.rules import Rules
+from vrpsd_gym.sources import Source, make_instance
+from vrpsd_gym.states import States
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """The optimum of an instance under some rules.
+
+    Attributes:
+        instance: The instance, as it is played under the rules.
+        rules: The rules.
+        expected_cost: The least expected cost.
+    """
+
+    instance: Instance
+    rules: Rules
+    expected_cost: float
+
+    @cached_property
+    def policy(self) -> ExactPolicy:
+        """An optimal policy. The first use solves again and keeps every state's costs, if they fit in memory."""
+        return exact_policy(self.instance, self.rules, self.rules.discipline == "snp")
+
+    def action_values(self, observation: Mapping[str, Any]) -> Floats:
+        """The expected cost to go of each `(service, next node)`, if play is optimal after it.
+
+        One observation gives (Q+1, n+1) costs, and a batch (B, Q+1, n+1). Illegal actions cost inf.
+        """
+        states = States.from_observation(observation, self.instance, self.rules)
+        _check_possible(self.instance, self.rules, states)
+        values = self.policy.action_values(states)
+        return values[0] if np.ndim(observation["residual"]) == 1 else values
+
+
+def solve_exact(
+    instance: Source, discipline: str = "any", cost: tuple[float, float] = (1.0, 0.0), reveal: str = "arrival"
+) -> Solution:
+    """The optimum among all policies that the environment allows, which also choose the load at the depot.
+
+    `snp` reaches about 25 customers, and the other disciplines about 10. A larger problem raises
+    `TooLargeError` at once.
+
+    Args:
+        instance: An `Instance`, a file path, or a generator's name.
+        discipline: What may be delivered: "any", "rnp", "np", "snp" or "unsplit".
+        cost: `(a, b)`: a distance d with the load q costs `(a + b·q)·d`.
+        reveal: With "start", the result is the mean of the scenarios' own optima.
+
+    Example:
+        >>> solve_exact(Instance(coords=[[0, 0], [3, 4]], capacity=2, demands=[{1: 0.5, 3: 0.5}])).expected_cost
+        15.0
+    """
+    rules = Rules(discipline, cost, reveal)
+    played = rules.apply(make_instance(instance))
+    return Solution(played, rules, _solve(played, rules, rules.discipline == "snp", keep=False).expected_cost)
+
+
+def forecast(instance: Instance, rules: Rules, policy: bool = False) -> tuple[float, float]:
+    """The bytes, and roughly the seconds on one core, that the optimum takes: alone, or with its `policy`.
+
+    Both are inf if the states are too many to number. Nothing large is allocated.
+    """
+    layout = layout_of(rules.apply(instance), rules, rules.discipline == "snp", policy)
+    return layout.size, layout.seconds
+
+
+def exact_policy(instance: Instance, rules: Rules, straight_back: bool) -> ExactPolicy:
+    """The optimal policy, or the best of those that come `straight_back` after running short."""
+    table = _solve(instance, rules, straight_back, keep=True)
+    if straight_back:
+        return StraightBackPolicy(table, rules, 1.0 if rules.discipline == "snp" else None)
+    return ExactPolicy(table, rules, 1.0)
+
+
+def checked_layout(instance: Instance, rules: Rules, straight_back: bool, keep: bool) -> Layout:
+    """The recursion's layout, or a refusal that says what would fit."""
+    layout = layout_of(instance, rules, straight_back, keep)
+    if layout.fits:
+        return layout
+    instead = []
+    if (
+        keep
+        and layout_of(instance, rules, straight_back, False).fits
+        and straight_back == (rules.discipline == "snp")
+    ):
+        instead.append("The optimal cost alone fits: use solve_exact(...).expected_cost.")
+    if not straight_back and layout_of(instance, rules, True, True).fits:
+        instead.append("The policy 'optimal-snp' fits, and is usually within a few percent.")
+    elif not straight_back and not rules.unsplit and layout_of(instance, rules, True, False).fits:
+        instead.append("The optimal cost under discipline 'snp' fits.")
+    if rules.reveal == "start":
+        instead.append("The scenarios are too many: the policy 'hindsight' solves a sample of them.")
+    else:
+        instead.append(
+            "The policy 'window' comes close to the optimum at any size, and lower_bound bounds it."
+        )
+    discipline = "snp" if straight_back else rules.discipline
+    what = (
+        f"The optimal {'policy' if keep else 'cost'} under {discipline!r}, for {len(instance.customers)} "
+        f"customers and a capacity of {instance.capacity:,},"
+    )
+    raise layout.refusal(what, " ".join(instead))
+
+
+def _solve(instance: Instance, rules: Rules, straight_back: bool, keep: bool) -> CostTable:
+    layout = checked_layout(instance, rules, straight_back, keep)
+    return (SubsetTable if straight_back else ResidualTable)(instance, rules, layout)
+
+
+def _check_possible(instance: Instance, rules: Rules, states: States) -> None:
+    """Refuse states that no episode under these rules leads to."""
+    snp = rules.discipline == "snp"
+    for customer, demand in enumerate(instance.demands, 1):
+        owed, here = states.residual[:, customer], states.position == customer
+        possible = np.isin(owed, amounts(demand, rules, snp))
+        possible |= (owed == -1) & ~here & (rules.reveal == "arrival" and demand.high > 0)
+        possible |= snp & (here | (states.return_to == customer)) & (owed > 0) & (owed <= demand.high)
+        if not possible.all():
+            raise VRPSDError(
+                f"Customer {instance.label(customer)} cannot have the residual {owed[possible.argmin()]} in this "
+                f"state under {rules}. Solve for the environment's instance and rules."
+            )

@@ -1,0 +1,101 @@
+"""The recursion over subsets, for a vehicle that comes straight back after running short (Das 2004, §3.6).
+
+A line has one row: the cost from its customer, fully served, with each load. The recursion costs
+O(2ⁿ·n·Q·(n + K)) for K demand values. If demands are known at the start, (K+1)ⁿ takes the place of 2ⁿ.
+"""
+
+import numpy as np
+
+from vrpsd_baselines.arrival import arrive
+from vrpsd_baselines.exact.lattice import count_on
+from vrpsd_baselines.exact.moves import drive_on, set_out
+from vrpsd_baselines.exact.problem import Problem
+from vrpsd_gym.arrays import Floats, Ints
+from vrpsd_gym.jit import kernel
+from vrpsd_gym.rules import UNSPLIT
+
+
+@kernel(_nrt=False)
+def solve_blocks(
+    problem: Problem,
+    radices: Ints,
+    weights: Ints,
+    inner: int,
+    finish: Floats,
+    table: Floats,
+    block_digits: Ints,
+    block_lines: Ints,
+    before: Floats,
+    short: Floats,
+    waiting: Ints,
+    results: Floats,
+) -> None:
+    """Fill the blocks' rows of `table`, and add each block's share of the expected cost to `results`.
+
+    `finish` is the cost from each customer, with each load, once all are served.
+    """
+    p, unsplit = problem, problem.discipline == UNSPLIT
+    least = 0 if p.choose else len(p.rates) - 1
+    for block in range(len(results)):
+        digits, lines, more = block_digits[block], block_lines[block], True
+        while more:
+            count, chance, leave = 0, 1.0, np.inf
+            for j in range(len(digits)):
+                chance *= p.chances[p.firsts[j] + digits[j]]
+                waiting[count] = j
+                count += digits[j] > 0
+            for j in waiting[:count]:
+                digit = p.firsts[j] + digits[j]
+                low, high = p.starts[digit], p.starts[digit + 1]
+                values, odds = p.values[low:high], p.probabilities[low:high]
+                arrive(
+                    table[lines[j]],
+                    values,
+                    odds,
+                    p.home[j],
+                    p.back[j],
+                    p.a,
+                    p.b,
+                    unsplit,
+                    p.choose,
+                    short,
+                    before[j],
+                )
+                leave = min(leave, set_out(p.rates, p.back[j], before[j], least))
+            for j in range(len(digits)):
+                if count == 0:
+                    for load in range(len(p.rates)):
+                        table[lines[j], load] = finish[j, load]
+                elif digits[j] == 0:
+                    drive_on(p.rates, p.home[j], leave, p.legs[j], before, waiting[:count], table[lines[j]])
+            results[block] += chance * leave if count else 0.0
+            more = count_on(radices, weights, inner, digits, lines)
+
+
+@kernel(_nrt=False)
+def look_up(problem: Problem, table: Floats, lines: Ints, owed: Ints, short: Floats, before: Floats) -> None:
+    """Fill `before[state, j]` for each customer j whose `owed[state, j]` is an amount, or -1 for unknown."""
+    p, unsplit = problem, problem.discipline == UNSPLIT
+    for state in range(len(owed)):
+        for j in range(owed.shape[1]):
+            if owed[state, j] == 0:
+                continue
+            values, odds = owed[state, j : j + 1], p.probabilities[:1]
+            if owed[state, j] < 0:
+                digit = p.firsts[j] + p.known[j]
+                low, high = p.starts[digit], p.starts[digit + 1]
+                values, odds = p.values[low:high], p.probabilities[low:high]
+            after = table[lines[state, j]]
+            arrive(
+                after,
+                values,
+                odds,
+                p.home[j],
+                p.back[j],
+                p.a,
+                p.b,
+                unsplit,
+                p.choose,
+                short,
+                before[state, j],
+            )

@@ -1,0 +1,50 @@
+"""Running serial kernels, which release the GIL, on several cores.
+
+The threads live only as long as one computation, so a later fork finds none. Worker processes use one
+thread, since their parent has already shared out the cores.
+"""
+
+import multiprocessing
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any
+
+from vrpsd_gym.errors import VRPSDError
+
+ThreadMap = Callable[[Callable[[Any], Any], Sequence[Any]], Iterator[Any]]
+
+_MAX_THREADS = 1024
+
+
+def thread_count() -> int:
+    """The threads that one computation may use: `VRPSD_THREADS`, or else one for each core."""
+    if multiprocessing.parent_process() is not None:
+        return 1
+    if setting := os.environ.get("VRPSD_THREADS", "").strip():
+        if not (setting.isdecimal() and 1 <= int(setting) <= _MAX_THREADS):
+            raise VRPSDError(
+                f"VRPSD_THREADS must be a whole number from 1 to {_MAX_THREADS}, not {setting!r}."
+            )
+        return int(setting)
+    from joblib import cpu_count
+
+    return cpu_count()
+
+
+@contextmanager
+def thread_map(threads: int) -> Iterator[ThreadMap]:
+    """Yield an ordered `map` that runs on `threads` threads.
+
+    An error or Ctrl-C drops the pieces that have not begun and waits for the others, so keep each short.
+    """
+    pool = ThreadPoolExecutor(threads, thread_name_prefix="vrpsd")
+
+    def spread(work: Callable[[Any], Any], pieces: Sequence[Any]) -> Iterator[Any]:
+        return pool.map(work, pieces) if threads > 1 and len(pieces) > 1 else map(work, pieces)
+
+    try:
+        yield spread
+    finally:
+        pool.shutdown(cancel_futures=True)
