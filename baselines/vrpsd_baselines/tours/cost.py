@@ -80,14 +80,21 @@ def tour_cost(
     return price(instance, rules, checked_tour(instance, tour, partial=True), recourse)
 
 
-def price(instance: Instance, rules: Rules, tour: Ints, recourse: str = "restock") -> float:
-    """`tour_cost` for a checked tour, on an instance that the rules have been applied to."""
-    return _solve(instance, rules, tour, recourse, keep=False).cost
+def price(
+    instance: Instance, rules: Rules, tour: Ints, recourse: str = "restock", full: bool = False
+) -> float:
+    """`tour_cost` for a checked tour, on an instance that the rules have been applied to.
+
+    With `full`, the vehicle always leaves the depot full, even if carrying costs something.
+    """
+    return _solve(instance, rules, tour, recourse, full, keep=False).cost
 
 
-def tour_table(instance: Instance, rules: Rules, tour: Ints, recourse: str = "restock") -> TourTable:
+def tour_table(
+    instance: Instance, rules: Rules, tour: Ints, recourse: str = "restock", full: bool = False
+) -> TourTable:
     """As `price`, with all the costs to go."""
-    return _solve(instance, rules, tour, recourse, keep=True)
+    return _solve(instance, rules, tour, recourse, full, keep=True)
 
 
 def checked_recourse(recourse: Any, rules: Rules | None = None) -> str:
@@ -127,7 +134,21 @@ def reach(absent: Floats, negligible: float) -> int:
     return 1 + int(np.count_nonzero(np.cumprod(np.sort(absent)[::-1]) > negligible))
 
 
-def _solve(instance: Instance, rules: Rules, tour: Ints, recourse: str, keep: bool) -> TourTable:
+def recursion_options(
+    rules: Rules, recourse: str, full: bool = False
+) -> tuple[int, float, float, bool, bool, bool]:
+    """The arguments of `recurse` from `when` to `choose`."""
+    return (
+        RECOURSES[recourse],
+        rules.a,
+        rules.b,
+        rules.unsplit,
+        rules.reveal == "start",
+        rules.b > 0 and not full,
+    )
+
+
+def _solve(instance: Instance, rules: Rules, tour: Ints, recourse: str, full: bool, keep: bool) -> TourTable:
     tour, size = np.array(tour, np.int64), len(tour)
     absent = absence(instance, rules)[tour]
     before_rows, after_rows = (size, size) if keep else (min(size, reach(absent, _NEGLIGIBLE) + 1), 1)
@@ -135,7 +156,7 @@ def _solve(instance: Instance, rules: Rules, tour: Ints, recourse: str, keep: bo
     before, after = (np.empty((rows, instance.capacity + 1)) for rows in (before_rows, after_rows))
     short, leave, loads = np.empty(instance.max_demand + 1), np.empty(size), np.empty(size, np.int64)
     problem = (instance.distances, *instance.table[:3], tour, absent)
-    options = (RECOURSES[recourse], rules.a, rules.b, rules.unsplit, rules.reveal == "start")
+    options = recursion_options(rules, recourse, full)
     work = pricing_work(instance, tour) + size * np.count_nonzero(absent) * instance.capacity
     stride = max(1, int(size * _SLICE / max(work, _SLICE)))
     with progress("Pricing a tour", size) as advance:

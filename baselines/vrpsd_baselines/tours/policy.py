@@ -22,6 +22,8 @@ from vrpsd_gym.states import States
 class TourPolicy(Policy):
     """Serves the customers in the order of `tour`, with one of the recourses of `tour_cost`.
 
+    It leaves the depot with the best load, or with `full` always full.
+
     Attributes:
         tour: The customers in order.
         recourse: When it refills between two customers.
@@ -35,12 +37,14 @@ class TourPolicy(Policy):
         tour: Any,
         recourse: str = "restock",
         guarantee: float | None = None,
+        full: bool = False,
     ) -> None:
         super().__init__(rules.apply(instance), rules)
         self.tour = checked_tour(self.instance, tour)
         self.recourse = checked_recourse(recourse, rules)
         self.guarantee = guarantee
-        self.table = tour_table(self.instance, rules, self.tour, recourse)
+        self.table = tour_table(self.instance, rules, self.tour, recourse, full)
+        self._chooses_load = rules.b > 0 and not full
         self._places = np.full(instance.n + 1, -1, np.int64)
         self._places[self.tour] = np.arange(len(self.tour))
 
@@ -63,6 +67,7 @@ class TourPolicy(Policy):
             rules.a,
             rules.b,
             rules.unsplit,
+            self._chooses_load,
             table.before,
             table.after,
             table.leave,
@@ -112,6 +117,7 @@ def _follow(
     a: float,
     b: float,
     unsplit: bool,
+    choose: bool,
     before: Floats,
     after: Floats,
     leave: Floats,
@@ -137,7 +143,7 @@ def _follow(
                 node = 0
         elif node and residual[row, node] < 0:
             service = loads[place]
-        elif node and b > 0:
+        elif node and choose:
             back = distances[0, node]
             loop = a * (back + distances[node, 0])
             service = _load_for(int(residual[row, node]), after[place], b * back, loop, unsplit)

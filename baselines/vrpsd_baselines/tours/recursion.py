@@ -69,6 +69,7 @@ def recurse(
     b: float,
     unsplit: bool,
     known: bool,
+    choose: bool,
     first: int,
     stop: int,
     short: Floats,
@@ -77,7 +78,10 @@ def recurse(
     leave: Floats,
     loads: Ints,
 ) -> None:
-    """Fill the last four arrays for the places `first:stop`, given those of the later places."""
+    """Fill the last four arrays for the places `first:stop`, given those of the later places.
+
+    The vehicle leaves the depot with the best load if `choose`, and otherwise full.
+    """
     capacity = before.shape[1] - 1
     for place in range(stop - 1, first - 1, -1):
         customer = tour[place]
@@ -87,7 +91,7 @@ def recurse(
         if known and values[low] == 0:
             low += 1
         _drive_on(distances, tour, absent, when, a, b, place, before, leave, served)
-        refill_costs(served, home, back, a, b, unsplit, b > 0, short[: values[high - 1] + 1])
+        refill_costs(served, home, back, a, b, unsplit, choose, short[: values[high - 1] + 1])
         expect(served, short, values[low:high], probabilities[low:high], b * home, unsplit, arriving)
         loads[place] = capacity
         if known:  # leaving the depot for a known demand is the second half of a refill
@@ -100,7 +104,7 @@ def recurse(
                 arriving[load] /= mass
             continue
         leave[place] = np.inf
-        for load in range(0 if b > 0 else capacity, capacity + 1):
+        for load in range(0 if choose else capacity, capacity + 1):
             cost = (a + b * load) * back + arriving[load]
             if cost < leave[place]:
                 leave[place], loads[place] = cost, load

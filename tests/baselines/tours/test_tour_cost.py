@@ -175,3 +175,17 @@ def test_other_bad_input_is_refused(monkeypatch):
     monkeypatch.setenv("VRPSD_MEMORY_GB", "0.01")
     with pytest.raises(TooLargeError, match="unit"):
         tour_cost(instance.replace(capacity=10**6), [1, 2])
+
+
+@pytest.mark.parametrize("reveal", ["arrival", "start"])
+def test_a_vehicle_may_be_told_to_leave_full(reveal):
+    alone = Instance(coords=[[0, 0], [3, 4]], capacity=4, demands=[1])
+    costs = [
+        TourPolicy(alone, Rules("any", (1, 1), reveal), [1], full=full).expected_cost
+        for full in (True, False)
+    ]
+    assert costs == pytest.approx([5 * 5 + 4 * 5, 2 * 5 + 1 * 5])
+    for seed, discipline in enumerate(DISCIPLINES * 3):
+        instance = small_instance(seed, 4, 4, GEOMETRIES[seed % 3], True, excess=discipline != "unsplit")
+        policy = TourPolicy(instance, Rules(discipline, (1, 0.5), reveal), "2-1-4-3", "a", full=True)
+        assert enumerated_cost(policy, instance) == pytest.approx(policy.expected_cost)
