@@ -1,44 +1,24 @@
 """From a `Draft` and the user's options to an `Instance`."""
 
 import math
-from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from vrpsd_gym import geometry
 from vrpsd_gym.arrays import Floats
-from vrpsd_gym.checks import number
 from vrpsd_gym.demand import Demand
-from vrpsd_gym.errors import TooLargeError, VRPSDError, unknown
-from vrpsd_gym.formats.demand_option import POISSON, Around, parse_demand
+from vrpsd_gym.errors import TooLargeError, VRPSDError
+from vrpsd_gym.formats.demand_option import POISSON, Around
 from vrpsd_gym.formats.draft import Draft
 from vrpsd_gym.formats.measures import NEAREST
-from vrpsd_gym.formats.messages import naming, option, plain
-from vrpsd_gym.formats.quantities import Amount, Quantity, Unit, unit_hint
+from vrpsd_gym.formats.messages import naming, option
+from vrpsd_gym.formats.options import Options, positive
+from vrpsd_gym.formats.quantities import Amount, Normal, Quantity, Unit, smaller_unit, unit_hint
 from vrpsd_gym.instance import Instance
 from vrpsd_gym.limits import MAX_CAPACITY, MAX_OUTCOMES
 
-ROUNDINGS = ("none", "nearest")
-
+_NOTABLE_SHIFT = 0.02
 _LARGER_UNIT = f"Count in a larger unit, as in {option('unit', 100)}."
-
-
-@dataclass(frozen=True)
-class Options:
-    """The options of `load_instance` that change what a file says, checked."""
-
-    demand: Around | Quantity
-    capacity: float | None
-    rounding: str | None
-    unit: float
-
-    @classmethod
-    def checked(cls, demand: Any, capacity: Any, rounding: Any, unit: Any) -> "Options":
-        if rounding is not None and (not isinstance(rounding, str) or rounding not in ROUNDINGS):
-            raise unknown("rounding", rounding, ROUNDINGS)
-        capacity = None if capacity is None else _positive(capacity, "The `capacity` option")
-        return cls(parse_demand(demand), capacity, rounding, _positive(unit, "The `unit` option"))
 
 
 def assemble(draft: Draft, options: Options) -> Instance:
@@ -54,15 +34,9 @@ def assemble(draft: Draft, options: Options) -> Instance:
         demands=demands,
         coords=None if draft.coords is None else draft.coords[order],
         distances=distances[np.ix_(order, order)] if draft.depot else distances,
-        name=plain(draft.name or ""),
-        labels=None if draft.labels is None else [plain(draft.labels[node]) for node in order],
+        name=draft.name or "",
+        labels=None if draft.labels is None else [draft.labels[node] for node in order],
     )
-
-
-def _positive(value: Any, what: str) -> float:
-    if number(value, what) <= 0:
-        raise VRPSDError(f"{what} must be above 0, not {value}.")
-    return float(value)
 
 
 def _check_complete(draft: Draft, options: Options) -> None:
@@ -78,6 +52,7 @@ def _check_complete(draft: Draft, options: Options) -> None:
         raise VRPSDError(
             f"The file gives no {' and no '.join(missing)}. "
             f"Supply what it lacks, as in {' and '.join(missing.values())}."
+            + (f" {draft.hint}" if draft.hint and list(missing) != ["capacity"] else "")
         )
 
 
@@ -98,7 +73,7 @@ def _quantities(draft: Draft, options: Options) -> dict[int, Quantity]:
     if choice.assumption and any(amounts.values()):
         means = Unit(options.unit).divide(list(amounts.values()))
         if options.unit == 1 and (means % 1).any():
-            advice = "the means are fractional but demands are whole: a smaller `unit` makes them finer"
+            advice = f"the means are fractional, and demands are whole: for finer ones, {smaller_unit(means)}"
         else:
             advice = f"to keep them fixed: {option('demand', 'fixed')}"
         draft.assumed.append(f"{choice.assumption} [{advice}]")
@@ -117,9 +92,25 @@ def _demands(draft: Draft, quantities: dict[int, Quantity], unit: Unit) -> list[
         if quantity not in tables:
             with naming(_place(draft, node)):
                 tables[quantity] = quantity.demand(unit)
+    _tell_of_shifts(draft, quantities, tables, unit)
     if unit.rounded:
         draft.assumed.append(f"demands rounded to the nearest whole unit of {unit.size:g}")
     return [tables[quantity] for quantity in quantities.values()]
+
+
+def _tell_of_shifts(
+    draft: Draft, quantities: dict[int, Quantity], tables: dict[Quantity, Demand], unit: Unit
+) -> None:
+    """Whole units, and the cut at zero, can carry a normal demand away from its stated mean."""
+    for node, quantity in quantities.items():
+        if isinstance(quantity, Normal):
+            stated, actual = quantity.mean / unit.size, tables[quantity].mean
+            if abs(actual - stated) > _NOTABLE_SHIFT * stated:
+                draft.assumed.append(
+                    f"whole demands from 0 up, which moves a mean of {stated:.3g} to {actual:.3g} "
+                    f"({_place(draft, node)}) [a smaller `unit` lessens the rounding]"
+                )
+                return
 
 
 def _place(draft: Draft, node: int) -> str:
@@ -129,7 +120,7 @@ def _place(draft: Draft, node: int) -> str:
 
 
 def _capacity(draft: Draft, stated: float | None, unit: Unit) -> int:
-    units = float(unit.divide(_positive(stated, "The capacity")))
+    units = float(unit.divide(positive(stated, "The capacity")))
     if units > MAX_CAPACITY:
         raise TooLargeError(
             f"The capacity is {units:,.0f}, above the limit of {MAX_CAPACITY:,}. {_LARGER_UNIT}"

@@ -1,5 +1,7 @@
 """The project's own JSON form. It holds everything about an instance, to the last bit."""
 
+import difflib
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,13 +13,15 @@ from vrpsd_gym.checks import whole
 from vrpsd_gym.demand import Demand, as_demand
 from vrpsd_gym.errors import VRPSDError, unknown
 from vrpsd_gym.files import FilePath
-from vrpsd_gym.formats.assembly import Options, assemble
-from vrpsd_gym.formats.demand_option import POISSON
+from vrpsd_gym.formats.assembly import assemble
 from vrpsd_gym.formats.draft import Draft
 from vrpsd_gym.formats.json_text import parse_json, write_json
-from vrpsd_gym.formats.messages import naming
+from vrpsd_gym.formats.messages import listed, naming, quoted
+from vrpsd_gym.formats.options import Options
 from vrpsd_gym.formats.quantities import Table
 from vrpsd_gym.instance import Instance
+
+OPTIONS = ()
 
 VERSION = 1
 KEYS = ("version", "name", "capacity", "labels", "coords", "distances", "demands", "unbounded")
@@ -55,7 +59,10 @@ def from_dict(form: Mapping[str, Any]) -> Instance:
             raise VRPSDError(f'The JSON form lacks "{key}". Add it.')
     if form.get("coords") is None and form.get("distances") is None:
         raise VRPSDError('The JSON form lacks "coords" or "distances". Add one of them.')
-    return assemble(_draft(form), Options(POISSON, None, None, 1))
+    draft = _draft(form)
+    instance = assemble(draft, Options())
+    draft.tell("The JSON form")
+    return instance
 
 
 def save(instance: Instance, path: FilePath) -> None:
@@ -64,10 +71,10 @@ def save(instance: Instance, path: FilePath) -> None:
 
 
 def recognises(head: str) -> bool:
-    return head.lstrip().startswith(("{", "["))
+    return re.match(r'\s*+(\{|\[\s*+[\[\]{"\d])', head) is not None
 
 
-def read(text: str) -> Draft:
+def read(text: str, options: Options) -> Draft:
     form = parse_json(text)
     _check_keys(form)
     return _draft(form)
@@ -81,7 +88,8 @@ def _check_keys(form: Any) -> None:
         )
     if "vehicles" in form:
         raise FleetFileError(
-            'This is a fleet instance: it has "vehicles". Use it with gym.make("VRPSD-Fleet-v0", instance=...).'
+            'This is a fleet instance: it has "vehicles". Give it to `vrpsd compare`, or to '
+            'gym.make("VRPSD-Fleet-v0", instance=...).'
         )
     version = whole(form.get("version", VERSION), '"version"', 1)
     if version > VERSION:
@@ -90,7 +98,9 @@ def _check_keys(form: Any) -> None:
             "Upgrade vrpsd-gym."
         )
     for key in form:
-        if key not in KEYS:
+        if key not in KEYS and difflib.get_close_matches(
+            str(key)[:40].lower(), set(KEYS) - form.keys(), 1, 0.75
+        ):
             raise unknown("key", str(key)[:40], KEYS)
 
 
@@ -100,6 +110,8 @@ def _draft(form: Mapping[str, Any]) -> Draft:
     )
     rows = next((rows for rows in (coords, distances, labels) if rows is not None), ())
     draft = Draft(len(rows) if demands is None else len(demands) + 1, capacity=form.get("capacity"))
+    if others := [quoted(str(key)) for key in form if key not in KEYS]:
+        draft.ignored.append(f"the key{'s' * (len(others) > 1)} {listed(others)}")
     if form.get("name") is not None:
         draft.name = _text(form["name"], '"name"')
     if labels is not None:
@@ -133,8 +145,8 @@ def _text(value: Any, what: str) -> str:
 
 
 def _unbounded(form: Mapping[str, Any], customers: int) -> set[int]:
-    listed = _list(form, "unbounded")
-    numbers = {whole(entry, 'A customer in "unbounded"', 1) for entry in (() if listed is None else listed)}
+    given = _list(form, "unbounded")
+    numbers = {whole(entry, 'A customer in "unbounded"', 1) for entry in (() if given is None else given)}
     if max(numbers, default=0) > customers:
         raise VRPSDError(f'"unbounded" lists customer {max(numbers)}, but there are only {customers}.')
     return numbers

@@ -1,21 +1,15 @@
 """How the readers word their errors: the file, the line, the option that mends it, and no control codes."""
 
 import os
-import re
-from collections.abc import Iterator
+import shlex
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 from vrpsd_gym.errors import VRPSDError
 from vrpsd_gym.files import FilePath
+from vrpsd_gym.text import printable
 
-# Control codes, line and paragraph separators, overrides of the writing direction, and lone surrogates.
-_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]+")
 _QUOTED_LENGTH = 40
-
-
-def plain(text: str) -> str:
-    """`text` on one line, without anything that a terminal would obey."""
-    return _UNPRINTABLE.sub(" ", text)
 
 
 def quoted(text: str) -> str:
@@ -25,7 +19,18 @@ def quoted(text: str) -> str:
 
 def option(name: str, value: str | float) -> str:
     """An option as it is written in Python, and on the command line."""
-    return f"{name}={value!r} (--{name} {value})"
+    return f"{name}={value!r} (--{name} {shlex.quote(str(value))})"
+
+
+def listed(items: Iterable[str], most: int = 5) -> str:
+    """The first few items, and how many more there are."""
+    every = list(items)
+    return ", ".join(every[:most]) + (f" and {len(every) - most:,} more" if len(every) > most else "")
+
+
+def lines(numbers: Sequence[int]) -> str:
+    """As in "line 3" or "lines 3, 8"."""
+    return f"line{'s' * (len(numbers) > 1)} {listed(map(str, numbers))}"
 
 
 def at(line: int, message: str) -> VRPSDError:
@@ -39,4 +44,4 @@ def naming(place: FilePath) -> Iterator[None]:
     try:
         yield
     except VRPSDError as error:
-        raise type(error)(plain(f"{os.fspath(place)}: {error}")) from None
+        raise type(error)(printable(f"{os.fspath(place)}: {error}")) from None

@@ -11,7 +11,10 @@ from vrpsd_gym.errors import VRPSDError
 from vrpsd_gym.formats.draft import Draft
 from vrpsd_gym.formats.fields import ends_in_mid_line, is_number, numbered_lines, to_count, to_number
 from vrpsd_gym.formats.messages import at
+from vrpsd_gym.formats.options import Options
 from vrpsd_gym.formats.quantities import Uniform
+
+OPTIONS = ()
 
 _COLUMNS = ("The id", "x", "y", "The low demand", "The high demand")
 
@@ -24,7 +27,7 @@ def recognises(head: str) -> bool:
     )
 
 
-def read(text: str) -> Draft:
+def read(text: str, options: Options) -> Draft:
     lines = dropwhile(lambda entry: not entry[1].isdecimal(), numbered_lines(text))
     line, content = next(lines)
     customers = to_count(content, line, "The number of customers")

@@ -1,11 +1,17 @@
 """Stops that are given by latitude and longitude."""
 
+from collections.abc import Sequence
+
+import numpy as np
+
 from vrpsd_gym.arrays import Floats
 from vrpsd_gym.formats import measures
 from vrpsd_gym.formats.draft import Draft
-from vrpsd_gym.formats.messages import at
+from vrpsd_gym.formats.messages import at, lines
 
 GREAT_CIRCLE = "great-circle distances in km"
+
+_FAR = 500  # km
 
 
 def check_degrees(latitude: float, longitude: float, line: int) -> None:
@@ -18,8 +24,17 @@ def check_degrees(latitude: float, longitude: float, line: int) -> None:
         )
 
 
-def place_on_globe(draft: Draft, degrees: Floats) -> None:
-    """Give the draft great-circle distances, and coordinates on a map that is centred on its depot."""
+def place_on_globe(draft: Draft, degrees: Floats, where: Sequence[int]) -> None:
+    """Give the draft great-circle distances, and coordinates on a map that is centred on its depot.
+
+    `where` has each node's line. A stop far from all others is often a failed look-up, or has its two angles swapped.
+    """
     draft.coords = measures.projected(degrees, draft.depot)
     draft.distances = measures.great_circle(degrees)
     draft.assumed.append(GREAT_CIRCLE)
+    reach = np.median(draft.distances[:, :: draft.nodes // 100 + 1], axis=1)
+    if far := np.flatnonzero(reach > max(_FAR, 20 * np.median(reach))).tolist():
+        draft.assumed.append(
+            f"that the coordinates on {lines([where[node] for node in far])} are right, though "
+            f"{reach[far].min():,.0f} km or more from most stops"
+        )

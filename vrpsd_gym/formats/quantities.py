@@ -18,7 +18,7 @@ from vrpsd_gym.errors import VRPSDError
 from vrpsd_gym.formats.messages import option
 
 _TAIL_WIDTH = 12  # deviations between the two cuts of a tabulated distribution
-_SMALLER_UNITS = (0.5, 0.25, 0.1, 0.05, 0.01, 0.001)
+_SMALLER_UNITS = (0.1, 0.01, 0.001)
 
 
 @dataclass
@@ -47,10 +47,15 @@ class Unit:
         return np.where(exact > 0, np.maximum(np.floor(exact + 0.5), 1), 0)
 
 
-def unit_hint(amounts: Any) -> str:
-    """Advice that names the largest customary unit in which `amounts` are whole."""
+def smaller_unit(amounts: Any) -> str:
+    """The option for the largest customary unit in which `amounts` are whole."""
     fitting = (size for size in _SMALLER_UNITS if not (Unit(size).divide(amounts) % 1).any())
-    return f"Count in a smaller unit, as in {option('unit', next(fitting, 0.01))}."
+    return option("unit", next(fitting, 0.01))
+
+
+def unit_hint(amounts: Any) -> str:
+    """The mend for fractional amounts."""
+    return f"Count in a smaller unit, as in {smaller_unit(amounts)}."
 
 
 class Quantity(Protocol):

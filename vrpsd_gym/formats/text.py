@@ -6,14 +6,16 @@ import io
 import os
 import re
 import stat
+import unicodedata
 import zlib
 from pathlib import Path
 from typing import IO
 
 from vrpsd_gym.errors import TooLargeError, VRPSDError, notify
 from vrpsd_gym.files import FilePath
-from vrpsd_gym.formats.messages import at, naming, option, plain
+from vrpsd_gym.formats.messages import at, naming, option
 from vrpsd_gym.limits import format_bytes, require_memory
+from vrpsd_gym.text import printable
 
 MAX_FILE_BYTES = 2**30  # twice a full matrix of 5,000 customers with 17 digits an entry
 
@@ -29,6 +31,9 @@ _MARKS = {  # UTF-32's marks begin like UTF-16's
 }
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _DECLARATION = re.compile(rb"""\s*<\?xml[^>]{0,100}encoding\s*=\s*["']([\w.-]+)""", re.IGNORECASE)
+_PADDING = re.compile(r'(?<!\0)\0++(?=[,;"\s])')  # as fixed-width exports leave it after a text
+_FENCE = re.compile(r"(\s*+)```\w*+")  # of text that was copied from Markdown
+_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _LOOKALIKES = {
     **dict.fromkeys("\u00a0\u2007\u2009\u202f\u3000\f\v", " "),
     **dict.fromkeys("\ufeff\u200b\x1a", ""),
@@ -39,25 +44,29 @@ _LOOKALIKES = {
 def read_text(path: FilePath, encoding: str | None = None) -> str:
     """The text of a file, which may be gzipped, with `\\n` ending its lines. Errors name the file.
 
-    Without `encoding`, a byte-order mark or an XML declaration decides. Then UTF-8 is tried, and last
-    Windows-1252, with a notice.
+    Without `encoding`, a byte-order mark or an XML declaration decides. Otherwise it is UTF-8, and
+    bytes that are not are read as Windows-1252, with a notice.
     """
     if not isinstance(path, str | os.PathLike):
         raise VRPSDError(f"A file's path is needed, not a value of the type {type(path).__name__}.")
     with naming(path):
         text = _decoded(_read_bytes(path), encoding, path)
-        if "\0" in text:
-            raise VRPSDError("This is not a text file. Save it as text.")
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+        if "\0" in text and "\0" in (text := _PADDING.sub("", text)):
+            line = text.count("\n", 0, text.index("\0")) + 1
+            raise at(line, "There is a zero byte, so this is not text, or it is damaged. Save it as text.")
+        if fenced := _FENCE.match(text):
+            text = fenced[1] + text[fenced.end() :].rstrip().removesuffix("```")
         if not text or text.isspace():
             raise VRPSDError("The file is empty.")
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text
 
 
 def tidied(text: str) -> str:
     """`text` with the odd spaces, invisible marks and minus signs of word processors made ordinary."""
     for lookalike, ordinary in _LOOKALIKES.items():
         text = text.replace(lookalike, ordinary)
-    return text
+    return unicodedata.normalize("NFC", text)
 
 
 def _read_bytes(path: FilePath) -> bytes:
@@ -76,7 +85,11 @@ def _read_bytes(path: FilePath) -> bytes:
     except (OSError, ValueError, RuntimeError) as error:
         raise VRPSDError(f"Cannot read the file: {getattr(error, 'strerror', None) or error}.") from None
     if data.startswith(_WORKBOOKS):
-        raise VRPSDError("This is a workbook or a zip archive. Save the sheet as CSV, or unpack the archive.")
+        raise VRPSDError(
+            "This is a workbook (.xlsx, .xls, .ods) or a zip. Save the sheet as CSV, or unpack it."
+        )
+    if data.startswith(b"%PDF"):
+        raise VRPSDError("This is a PDF. Save the table as CSV.")
     if not data.startswith(_GZIP):
         return data
     try:
@@ -115,10 +128,10 @@ def _decoded(data: bytes, encoding: str | None, path: FilePath) -> str:
         line = data.count(b"\n", 0, error.start) + 1
     if b"\0" not in data:
         notify(
-            f"{plain(Path(path).name)}: line {line} is not UTF-8, so the file is read as Windows-1252. "
+            f"{printable(Path(path).name)}: line {line} is not UTF-8, so such bytes are read as Windows-1252. "
             f"If names look wrong, give the encoding, as in {option('encoding', 'cp1250')}."
         )
-    return data.decode("cp1252", errors="replace")
+    return data.decode(errors="surrogateescape").translate(_WINDOWS_1252)
 
 
 def _wide_encoding(data: bytes) -> str | None:

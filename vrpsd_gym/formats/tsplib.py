@@ -13,10 +13,13 @@ from vrpsd_gym.formats import measures
 from vrpsd_gym.formats.draft import Draft
 from vrpsd_gym.formats.fields import ends_in_mid_line, numbered_lines, to_count, to_number
 from vrpsd_gym.formats.measures import DOWN, NEAREST, NEXT, UP, Rounding
-from vrpsd_gym.formats.messages import at, naming
+from vrpsd_gym.formats.messages import at, naming, option
+from vrpsd_gym.formats.options import Options
 from vrpsd_gym.formats.quantities import Amount
 from vrpsd_gym.formats.tsplib_matrix import read_matrix
 from vrpsd_gym.formats.tsplib_sections import KNOWN_KEYS, Entry, parse_entries
+
+OPTIONS = ("depot",)
 
 # For each EDGE_WEIGHT_TYPE: the number of axes, the distance, and its rounding.
 MEASURES: dict[str, tuple[int, Callable[[Floats], Floats], Rounding | None]] = {
@@ -36,7 +39,7 @@ MEASURES: dict[str, tuple[int, Callable[[Floats], Floats], Rounding | None]] = {
 }
 
 _SIGNATURE = re.compile(
-    r"^[ \t]*+(DIMENSION[ \t]*+[:=]?[ \t]*+\d|EDGE_WEIGHT_\w++|NODE_COORD_\w++|(NAME|TYPE)[ \t]*+:.*\n\s*+"
+    r"^[ \t]*+(DIMENSION[ \t]*+[:=]?[ \t]*+\d++[ \t]*+$|EDGE_WEIGHT_\w++|NODE_COORD_\w++|(NAME|TYPE)[ \t]*+:.*\n\s*+"
     r"(COMMENT|TYPE|CAPACITY)[ \t]*+:)",
     re.IGNORECASE | re.MULTILINE,
 )
@@ -58,7 +61,7 @@ def recognises(head: str) -> bool:
     return _SIGNATURE.search(head) is not None
 
 
-def read(text: str) -> Draft:
+def read(text: str, options: Options) -> Draft:
     entries = parse_entries(text)
     if "TOUR_SECTION" in entries and not entries.keys() & {"NODE_COORD_SECTION", "EDGE_WEIGHT_SECTION"}:
         raise VRPSDError("This file holds a tour. Give the instance that it belongs to.")
@@ -72,7 +75,11 @@ def read(text: str) -> Draft:
         )
     depot = _stated_depot(entries.get("DEPOT_SECTION"))
     ids = _ids(points, demands, depot, draft.nodes)
-    draft.depot = _depot(entries, ids, depot, demands, draft)
+    if options.depot is None:
+        draft.depot = _depot(entries, ids, depot, demands, draft)
+    else:
+        draft.aliases = [[str(node) for node in ids]]
+        draft.depot = draft.node_named(options.depot)
     draft.name_nodes([str(node) for node in ids])
     if demands:
         _add_demands(entries["DEMAND_SECTION"], demands, ids, draft)
@@ -171,7 +178,7 @@ def _depot(entries: dict[str, Entry], ids: list[int], stated: int | None, demand
     if demands and "EOF" not in entries and len(idle) != 1:
         raise VRPSDError("The file names no depot, and is probably cut off. Add a DEPOT_SECTION.")
     depot = idle[0] if len(idle) == 1 else ids[0]
-    draft.assumed.append(f"that node {depot} is the depot")
+    draft.assumed.append(f"that node {depot} is the depot [if not: {option('depot', 'ID')}]")
     return ids.index(depot)
 
 

@@ -11,9 +11,12 @@ from vrpsd_gym.formats import measures
 from vrpsd_gym.formats.draft import Draft
 from vrpsd_gym.formats.fields import to_count, to_number
 from vrpsd_gym.formats.messages import at, quoted
+from vrpsd_gym.formats.options import Options
 from vrpsd_gym.formats.places import check_degrees, place_on_globe
 from vrpsd_gym.formats.quantities import Amount, Normal, Poisson, Quantity, Table, Uniform
 from vrpsd_gym.formats.xml_tree import Element, parse_xml
+
+OPTIONS = ()
 
 _MOST_DECIMALS = 12  # more than these say "unrounded"
 _PARAMETERS = {
@@ -33,10 +36,10 @@ _IGNORED = {
 
 
 def recognises(head: str) -> bool:
-    return head.lstrip().startswith("<")
+    return re.match(r"\s*+<[?!a-zA-Z]", head) is not None
 
 
-def read(text: str) -> Draft:
+def read(text: str, options: Options) -> Draft:
     root = parse_xml(text)
     if root.tag != "instance":
         raise at(root.line, f"A VRP-REP file begins with <instance>, not with {quoted(root.tag)}.")
@@ -94,7 +97,7 @@ def _read_network(network: Element, nodes: list[Element], index: dict[str, int],
         degrees = [(node.need("latitude").number(), node.need("longitude").number()) for node in nodes]
         for node, (latitude, longitude) in zip(nodes, degrees, strict=True):
             check_degrees(latitude, longitude, node.line)
-        place_on_globe(draft, np.array(degrees))
+        place_on_globe(draft, np.array(degrees), [node.line for node in nodes])
     if links := network.find("links"):
         draft.distances = _linked(links, index)
         return

@@ -1,0 +1,120 @@
+"""The rows below a header: which are stops, and which are units, totals or notes."""
+
+import math
+import re
+from collections import Counter
+from itertools import islice
+
+from vrpsd_gym.errors import TooLargeError
+from vrpsd_gym.formats.fields import ends_in_mid_line
+from vrpsd_gym.formats.messages import at, lines, quoted
+from vrpsd_gym.formats.sheets.cells import Row, is_absent
+from vrpsd_gym.formats.sheets.columns import AXES, DEMAND_ROLES, Columns
+from vrpsd_gym.formats.sheets.headings import UNITS, words_of
+from vrpsd_gym.formats.sheets.notation import is_numeric, values_of
+from vrpsd_gym.limits import MAX_CUSTOMERS
+
+_MOST_ROWS = 2 * MAX_CUSTOMERS  # leaves room for subtotals
+_TOTALS = re.compile(
+    r"(sub|grand)?totals?|totale|totaal|sum|(zwischen|gesamt)?summe|gesamt|average|mean|overall"
+)
+_NOTE = re.compile(r"[#*]|(notes?|source|exported|generated|printed)\b", re.IGNORECASE)
+
+
+def stop_rows(columns: Columns, ignored: list[str]) -> list[Row]:
+    """The rows that are stops. What else there is goes into `ignored`."""
+    header = columns.header
+    rows = list(islice(columns.sheet.rows(header.line), 1, _MOST_ROWS + 2))
+    if len(rows) > _MOST_ROWS:
+        raise TooLargeError(f"The sheet has more rows than the limit of {MAX_CUSTOMERS:,} customers.")
+    axes = columns.all(*(role for pair in AXES for role in pair))
+    numeric = axes + columns.all(*DEMAND_ROLES)
+    others = {"what is above the header": [row.line for row in columns.sheet.head if row.line < header.line]}
+    stops: list[Row] = []
+    group = 0  # where the rows of a subtotal begin
+    for row in rows:
+        if row.filled == header.filled:
+            kind = "the repeated header"
+        elif not stops and _gives_units(row, numeric):
+            kind = "the row of units"
+        elif _is_total(row, (stops, stops[group:]), axes, numeric):
+            kind, group = "totals", len(stops)
+        elif _is_note(row, numeric, below_note=row.line - 1 in others.get("notes", ())):
+            kind = "notes"
+        else:
+            stops.append(row)
+            continue
+        others.setdefault(kind, []).append(row.line)
+    ignored += [f"{kind} ({lines(found)})" for kind, found in others.items() if found]
+    _check_widths(stops, columns, numeric)
+    return stops
+
+
+def _gives_units(row: Row, numeric: list[int]) -> bool:
+    cells = [row.cell(column) for column in numeric]
+    if any(is_numeric(cell) for cell in row.cells):
+        return False
+    has_unit = any(UNITS.keys() & words_of(cell) or cell == "°" for cell in cells)
+    return has_unit or not any(words_of(cell) for cell in row.cells)
+
+
+def _is_total(row: Row, spans: tuple[list[Row], ...], axes: list[int], numeric: list[int]) -> bool:
+    """A stop may be called Total too, but then it has a place, and its numbers are not the sums above it."""
+    label = next((cell for cell in row.filled if not is_numeric(cell)), "")
+    words = words_of(label)
+    says_so = any(map(_TOTALS.fullmatch, words))
+    unplaced = not any(is_numeric(row.cell(column)) or "°" in row.cell(column) for column in axes)
+    if says_so and unplaced and (axes or set(words) <= {"grand", "sub", *filter(_TOTALS.fullmatch, words)}):
+        return True
+    if not (says_so or (not label and unplaced and not row.cells[0])):
+        return False
+    filled = [column for column in numeric if is_numeric(row.cell(column))]
+    for above in spans:
+        matches = [column for column in filled if _sums_up(row, above, column)]
+        if len(above) > 1 and matches and (unplaced or 2 * len(matches) >= len(filled)):
+            return True
+    return False
+
+
+def _sums_up(row: Row, above: list[Row], column: int) -> bool:
+    """Whether the cell is the sum of those above it, or their average, as far as it is written out."""
+    for mark, stated in values_of(row.cell(column)).items():
+        values = [found[mark] for other in above if mark in (found := values_of(other.cell(column)))]
+        total = sum(values)
+        if total and any(math.isclose(stated, x, rel_tol=1e-4) for x in (total, total / len(values))):
+            return True
+    return False
+
+
+def _is_note(row: Row, numeric: list[int], below_note: bool) -> bool:
+    """Text alone, set apart from the stops. Directly below them it may be a stop that lacks its numbers."""
+    if not numeric or not all(is_absent(row.cell(column)) for column in numeric if column):
+        return False
+    if 0 in numeric and is_numeric(row.cells[0]):
+        return False
+    is_sentence = len(row.filled) == 1 and (row.after_gap or below_note) and len(row.filled[0].split()) > 3
+    return is_sentence or _NOTE.match(row.filled[0]) is not None
+
+
+def _check_widths(rows: list[Row], columns: Columns, numeric: list[int]) -> None:
+    """A separator too many or too few shifts every cell after it."""
+    if not rows:
+        return
+    width, separator = len(columns.header.cells), columns.sheet.separator
+    [(usual, _)] = Counter(len(row.cells) for row in rows).most_common(1)
+    for row in rows:
+        is_padded = len(row.cells) <= max(width, usual) or not row.cell(max(numeric, default=width))
+        if row.width > width or not is_padded:
+            raise at(
+                row.line,
+                f"The row has {len(row.cells)} cells, and the header has {width}. Put quotes around a name or "
+                f"a number with {quoted(separator)} in it, or give every column a heading.",
+            )
+    if len(rows[-1].cells) < min(width, usual) and ends_in_mid_line(columns.sheet.text):
+        complete = all(len(row.cells) >= usual for row in rows[1:-1])
+        if complete and len(rows[-1].cells) <= max(numeric, default=0):
+            raise at(
+                rows[-1].line,
+                f"The last row has {len(rows[-1].cells)} of the {width} cells, so the file may be cut off. "
+                "If it is whole, end the line.",
+            )

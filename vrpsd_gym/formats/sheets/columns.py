@@ -1,0 +1,140 @@
+"""Finding a sheet's header, and which of its columns is which."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from vrpsd_gym.errors import VRPSDError
+from vrpsd_gym.formats.messages import at, listed, option, quoted
+from vrpsd_gym.formats.sheets.cells import Row, Sheet, readings
+from vrpsd_gym.formats.sheets.headings import Meaning, meaning_of
+from vrpsd_gym.formats.sheets.notation import is_numeric
+
+AXES = (("latitude", "longitude"), ("x", "y"))
+DEMAND_FORMS = (("orders",), ("mean", "std", "variance"), ("low", "high"))
+DEMAND_ROLES = tuple(role for form in DEMAND_FORMS for role in form)
+CHOSEN = 9  # the strength of a column that the user named
+
+_MOST_COLUMNS = 6_000
+
+
+@dataclass
+class Columns:
+    """The header of a sheet, with the `meanings` of its columns. `used` collects those that were read."""
+
+    sheet: Sheet
+    header: Row
+    meanings: dict[int, Meaning]
+    used: set[int] = field(default_factory=set)
+
+    def all(self, *roles: str) -> list[int]:
+        """The columns with any of the roles, the strongest first."""
+        found = [column for column, meaning in self.meanings.items() if meaning.role in roles]
+        return sorted(found, key=lambda column: (-self.meanings[column].strength, column))
+
+    def one(self, role: str) -> int:
+        """The column to read for a role that the sheet has. A tie is an error."""
+        best, *others = self.all(role)
+        if others and self.meanings[others[0]] == self.meanings[best]:
+            raise at(
+                self.header.line,
+                f"Both {self.title(best)} and {self.title(others[0])} may hold the {role}. Remove one, or "
+                f"choose, as in {option('columns', f'{role}={self.header.cells[best]}')}.",
+            )
+        self.used.add(best)
+        return best
+
+    def has(self, *roles: str) -> bool:
+        """Whether there is a column for each of the roles."""
+        return all(map(self.all, roles))
+
+    def title(self, column: int) -> str:
+        """A column, for a message."""
+        return quoted(heading) if (heading := self.header.cell(column)) else f"column {column + 1}"
+
+    @property
+    def score(self) -> tuple[bool, int]:
+        """How much the row looks like a header."""
+        located = any(self.has(*axes) for axes in AXES)
+        if self.sheet.separator == " " and not located:  # any sentence has words
+            return False, 0
+        return located, len({meaning.role for meaning in self.meanings.values()} - {"depot"})
+
+
+def find_columns(text: str, chosen: Mapping[str, str]) -> Columns:
+    """The separator and the row under which the most columns have a meaning."""
+    candidates = [
+        Columns(sheet, row, {k: m for k, cell in enumerate(row.cells) if (m := meaning_of(cell))})
+        for sheet in readings(text)
+        for row in _possible_headers(sheet)
+    ]
+    if chosen:
+        candidates = [columns for columns in candidates if _choose(columns, chosen)]
+    best = max(candidates, key=lambda columns: columns.score, default=None)
+    if best is None or not (best.score[1] > 1 or chosen or (best.score[1] and best.all("name", "id"))):
+        raise _no_header(text, chosen)
+    return best
+
+
+def _possible_headers(sheet: Sheet) -> list[Row]:
+    """The first rows, down to the second with mostly numbers in it: a header may have years or weeks."""
+    rows, numeric = [], 0
+    for row in sheet.head:
+        if len(row.cells) <= _MOST_COLUMNS and numeric < 8:
+            rows.append(row)
+            numeric += sum(map(is_numeric, row.cells[:20])) > 1
+    return rows
+
+
+def _choose(columns: Columns, chosen: Mapping[str, str]) -> bool:
+    """Apply the `columns` option, if the row has all the headings that it names."""
+    picked = {role: _named(columns.header, headings, role) for role, headings in chosen.items()}
+    if not all(picked.values()):
+        return False
+    overruled = set(chosen)
+    for rivals in (AXES, DEMAND_FORMS):
+        if any(role in chosen for form in rivals for role in form):
+            overruled.update(role for form in rivals if not chosen.keys() & form for role in form)
+    columns.meanings = {
+        k: meaning for k, meaning in columns.meanings.items() if meaning.role not in overruled
+    }
+    columns.meanings |= {k: Meaning(role, CHOSEN) for role, found in picked.items() for k in found}
+    return True
+
+
+def _named(header: Row, headings: str, role: str) -> list[int]:
+    cells = [_folded(cell) for cell in header.cells]
+    if found := [column for column, cell in enumerate(cells) if cell == _folded(headings)]:
+        return found
+    first, _, last = map(_folded, headings.partition(".."))
+    if role == "orders" and first and last and first in cells and last in cells:
+        start, end = sorted((cells.index(first), cells.index(last)))
+        return list(range(start, end + 1))
+    return []
+
+
+def _folded(heading: str) -> str:
+    return re.sub(r"\s+", " ", heading).strip().casefold()
+
+
+def _no_header(text: str, chosen: Mapping[str, str]) -> VRPSDError:
+    tables = [sheet.head for sheet in readings(text) if sheet.separator != " "]
+    rows = max(([row for row in head if len(row.filled) > 1] for head in tables), key=len, default=[])
+    if len(rows) < 2:
+        return VRPSDError(
+            "This is none of the formats that can be read: a spreadsheet saved as CSV, with a header such as "
+            "name,x,y,demand; TSPLIB or CVRPLIB; VRP-REP; Solomon's; Novoa's; or the JSON form."
+        )
+    top = max(rows[:10], key=lambda row: len(row.filled))
+    found = listed(map(quoted, top.filled), 12)
+    if chosen:
+        wanted = listed(map(quoted, chosen.values()))
+        return at(
+            top.line, f"No row has all the headings that `columns` names ({wanted}). This one has {found}."
+        )
+    return at(
+        top.line,
+        f"No header was recognised in {found}. Put one such as name,x,y,demand above the stops, or say which "
+        f"column is which, as in {option('columns', 'name=Shop,x=East,y=North,mean=Kilos')}. "
+        f"A table of distances goes beside the stops, as in {option('distances', 'roads.csv')}.",
+    )

@@ -1,0 +1,71 @@
+"""A second sheet with the road distances: a matrix, or rows of from, to and distance."""
+
+import numpy as np
+
+from vrpsd_gym.arrays import Floats
+from vrpsd_gym.errors import VRPSDError
+from vrpsd_gym.formats.draft import Draft
+from vrpsd_gym.formats.messages import quoted
+from vrpsd_gym.formats.places import GREAT_CIRCLE
+from vrpsd_gym.formats.sheets.cells import Sheet, readings
+from vrpsd_gym.formats.sheets.notation import is_numeric
+from vrpsd_gym.formats.sheets.road_matrix import read_matrix
+from vrpsd_gym.formats.sheets.road_pairs import find_pairs, read_pairs
+
+
+def add_roads(text: str, draft: Draft, decimal: str | None) -> None:
+    """Give the draft the distances in `text`, in place of its own. Stops are matched by name or id."""
+    sheet = max(readings(text), key=_regularity)
+    if not sheet.head:
+        raise VRPSDError("The file has no distances. Give a matrix, or rows of from, to and distance.")
+    layout = find_pairs(sheet, draft)
+    distances = read_pairs(sheet, layout, draft, decimal) if layout else read_matrix(sheet, draft, decimal)
+    draft.distances, draft.rounding = _completed(distances, draft), None
+    if GREAT_CIRCLE in draft.assumed:
+        draft.assumed.remove(GREAT_CIRCLE)
+
+
+def _regularity(sheet: Sheet) -> tuple[bool, int, bool]:
+    """The right separator cuts out numbers. A comma is the least likely, as it may be the decimal mark."""
+    rows = [row.filled[:20] for row in sheet.head]
+    split = [cells for cells in rows if len(cells) > 1 and any(map(is_numeric, cells[1:]))]
+    foreign = {";", "\t", "|"} - {sheet.separator}
+    clean = sum(not any(foreign.intersection(cell) for cell in cells) for cells in split)
+    if sheet.separator == " ":
+        clean = sum(
+            all(is_numeric(cell) and cell[-1] != "," for cell in cells[2:] or cells) for cells in split
+        )
+        clean -= any(cell.endswith((",", ";")) for cells in split for cell in cells) * len(split)
+    return clean > 0, clean, sheet.separator not in ", "
+
+
+def _completed(distances: Floats, draft: Draft) -> Floats:
+    """The matrix without gaps (NaN): a way that is not given is as long as the way back."""
+    np.fill_diagonal(distances, 0)
+    upper = ~np.tri(draft.nodes, dtype=bool)
+    for half, other in ((upper, upper.T), (upper.T, upper)):
+        if draft.nodes > 2 and (distances[half] == 0).all() and (distances[other] > 0).any():
+            distances[half] = np.nan
+    gaps = np.isnan(distances)
+    if (gaps & gaps.T).any():
+        missing = np.argwhere(gaps & gaps.T & upper)
+        start, end = (quoted(draft.label(node)) for node in missing[0])
+        others = f", nor for {len(missing) - 1:,} more pairs" if len(missing) > 1 else ""
+        raise VRPSDError(
+            f"There is no distance between {start} and {end}{others}. Give one for every pair of stops, in at "
+            "least one direction."
+        )
+    if gaps.any():
+        draft.assumed.append(
+            f"that a road given in one direction is as long in the other ({gaps.sum():,} of them)"
+        )
+        distances[gaps] = distances.T[gaps]
+    free = np.argwhere((distances == 0) & (upper | upper.T))
+    if draft.coords is not None:
+        free = free[(draft.coords[free[:, 0]] != draft.coords[free[:, 1]]).any(axis=1)]
+    if len(free):
+        start, end = (quoted(draft.label(node)) for node in free[0])
+        draft.assumed.append(
+            f"that a distance of 0, as from {start} to {end}, is meant [if unknown, leave it blank]"
+        )
+    return distances
