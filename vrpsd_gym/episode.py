@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vrpsd_gym.arrays import Floats, Ints
+from vrpsd_gym.arrays import Bools, Floats, Ints
 from vrpsd_gym.env.batch import Batch
 from vrpsd_gym.env.kernel import LOAD, POSITION
 from vrpsd_gym.instance import Instance
@@ -49,6 +49,28 @@ class Episode:
         """(n+1,), what each node is still owed, or -1."""
         delivered = np.bincount(self.nodes[:-1], self.deliveries, len(self.demands))
         return self.demands - delivered.astype(np.int64)
+
+    @property
+    def trips(self) -> Ints:
+        """(moves,), the trip that each move belongs to, from 0."""
+        return np.cumsum(self.nodes[:-1] == 0) - 1
+
+    @property
+    def shortfalls(self) -> Bools:
+        """(moves,), whether the move ends at a customer who is owed more than the load."""
+        owed, short = self.demands.copy(), np.zeros(len(self.loads), np.bool_)
+        for move, delivered in enumerate(self.deliveries):
+            owed[self.nodes[move]] -= delivered
+            short[move] = owed[self.nodes[move + 1]] > self.loads[move]
+        return short
+
+    @property
+    def early_refills(self) -> Bools:
+        """(moves,), whether the move goes to refill with goods on board, and not because of a shortfall."""
+        early = (self.nodes[1:] == 0) & (self.loads > 0)
+        early[1:] &= ~self.shortfalls[:-1]
+        early[-1:] &= self.residual.any()
+        return early
 
     def after(self, moves: int) -> "Episode":
         """The episode as it stood after its first `moves` moves."""

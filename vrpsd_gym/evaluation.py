@@ -1,7 +1,7 @@
 """`evaluate`: a policy's cost over seeded scenarios."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -13,6 +13,7 @@ from vrpsd_gym.checks import whole
 from vrpsd_gym.env.batch import OPTIONS, Batch
 from vrpsd_gym.episode import Episode, Recorder
 from vrpsd_gym.errors import VRPSDError, unknown
+from vrpsd_gym.fleet.sources import is_fleet
 from vrpsd_gym.instance import Instance
 from vrpsd_gym.limits import MAX_EPISODES
 from vrpsd_gym.players import Game, Player, player_for
@@ -96,6 +97,12 @@ def evaluate(
         (100,)
     """
     start, jobs = time.perf_counter(), checked_jobs(jobs)
+    if is_fleet(instance) or (instance is None and is_fleet(getattr(policy, "instance", None))):
+        from vrpsd_gym.fleet.evaluation import evaluate_fleet
+
+        refuse_fleet_options(options if demands is None else ["demands"])
+        episodes = checked_episodes(DEFAULT_EPISODES if episodes is None else episodes)
+        return evaluate_fleet(policy, instance or policy.instance, episodes, seed, jobs, **options)
     game = game_for(policy, instance, seed, options)
     if demands is not None:
         given = game.sample.checked_demands(demands, len(np.array(demands, object, ndmin=2)))
@@ -108,6 +115,13 @@ def evaluate(
     return replace(
         evaluate_player(player_for(policy, game), episodes, jobs), seconds=time.perf_counter() - start
     )
+
+
+def refuse_fleet_options(options: Iterable[str]) -> None:
+    """Refuse the options that only one vehicle has."""
+    for option in options:
+        if option != "strict":
+            raise VRPSDError(f"`{option}` is for one vehicle, and this instance is a fleet's. Leave it out.")
 
 
 def checked_episodes(episodes: int) -> int:

@@ -77,8 +77,7 @@ def player_for(policy: Any, game: Game) -> Player:
     """The player for whatever `evaluate` takes as a policy. A planner plans here, if the instance is fixed."""
     policy = as_planned(policy)
     if isinstance(policy, Planner):
-        if policy.sees_demands:
-            game = replace(game, rules=replace(game.rules, reveal="start"))
+        game = replace(game, rules=policy._played_under(game.rules))
         if not isinstance(game.source, Instance):
             return _Replanning(policy, game)
         policy = policy.plan(game.source, **vars(game.rules))

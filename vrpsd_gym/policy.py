@@ -150,12 +150,13 @@ class Planner(ABC):
         reveal: str = "arrival",
     ) -> Policy:
         """The policy for this instance under these rules."""
-        rules = Rules(discipline, cost, reveal)
-        if self.sees_demands:
-            rules = replace(rules, reveal="start")
+        rules = self._played_under(Rules(discipline, cost, reveal))
         instance = rules.apply(instance)
         self.check(instance, rules)
         return self.build(instance, rules)
+
+    def _played_under(self, rules: Rules) -> Rules:
+        return replace(rules, reveal="start") if self.sees_demands else rules
 
     def predict(self, *args: Any, **kwargs: Any) -> NoReturn:
         """Refuse: an observation does not say which instance it is from."""

@@ -115,3 +115,18 @@ def track(items: Collection[T], description: str) -> Iterator[T]:
         for item in items:
             yield item
             advance(1)
+
+
+def duration(seconds: float, precise: bool = False) -> str:
+    """A time for people to read. Unless it was measured (`precise`), to two figures at most."""
+    if precise and seconds < 1000:
+        return f"{seconds:.{2 if seconds < 10 else 1}f} s"
+    for unit, size, below in (
+        ("s", 1, 100),
+        ("minutes", 60, 100),
+        ("hours", 3600, 100),
+        ("days", 86400, 1000),
+    ):
+        if seconds < size * below:
+            return f"{seconds / size:.0f} {unit}"
+    return "several years or more"

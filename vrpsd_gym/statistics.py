@@ -17,3 +17,11 @@ def half_width(samples: ArrayLike) -> float:
     from scipy.special import stdtrit
 
     return float(stdtrit(max(np.size(samples) - 1, 1), 0.975)) * standard_error(samples)
+
+
+def bootstrap_interval(samples: ArrayLike) -> tuple[float, float]:
+    """The percentile bootstrap's 95% interval for the mean. It is the same on every run."""
+    values, rng = np.asarray(samples, np.float64), np.random.default_rng(0)
+    means = [values[rng.integers(len(values), size=(50, len(values)))].mean(axis=1) for _ in range(100)]
+    low, high = np.percentile(means, [2.5, 97.5])
+    return float(low), float(high)

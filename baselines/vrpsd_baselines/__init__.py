@@ -7,8 +7,7 @@ from vrpsd_gym.lazy import exports
 if TYPE_CHECKING:
     from vrpsd_baselines.bounds import lower_bound
     from vrpsd_baselines.catalog import make_policy
-    from vrpsd_baselines.comparing import compare
-    from vrpsd_baselines.comparison import Comparison
+    from vrpsd_baselines.comparison import Comparison, compare
     from vrpsd_baselines.exact import Solution, solve_exact
     from vrpsd_baselines.tours import tour_cost
 
@@ -20,8 +19,7 @@ if not TYPE_CHECKING:
         {
             "bounds": ["lower_bound"],
             "catalog": ["make_policy"],
-            "comparing": ["compare"],
-            "comparison": ["Comparison"],
+            "comparison": ["Comparison", "compare"],
             "exact": ["Solution", "solve_exact"],
             "tours": ["tour_cost"],
         },

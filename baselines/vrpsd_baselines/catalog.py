@@ -37,12 +37,15 @@ def fleet_planners() -> dict[str, Any]:
 
 
 def _find(name: str) -> Any:
-    found = next((planner for planner in _planners() if planner.name == name), None) or fleet_planners().get(
+    """The planner of that name, or None. Only the families up to its own are imported."""
+    return next((planner for planner in _planners() if planner.name == name), None) or fleet_planners().get(
         name
     )
-    if found is None:
-        raise unknown("policy", name, [*planners(), *fleet_planners()])
-    return found
+
+
+def is_listed(name: str) -> bool:
+    """Whether a planner has that name."""
+    return _find(name) is not None
 
 
 @overload
@@ -64,6 +67,8 @@ def make_policy(name: str, instance: Any = None, **options: Any) -> Planner | Po
     """
     family, written = parse_spec(name)
     rules = {key: options.pop(key) for key in ("discipline", "cost", "reveal") if key in options}
+    if not is_listed(family):
+        raise unknown("policy", family, [*planners(), *fleet_planners()])
     planner = configure(_find(family), family, written | options)
     if instance is None:
         if rules:

@@ -38,6 +38,10 @@ PoliciesOption = Annotated[
         "or a trained agent's path.",
     ),
 ]
+BaselinesOption = Annotated[bool, Option("--baselines", help="Add the default policies to those named.")]
+ActionsOption = Annotated[
+    str | None, Option(help="The action mode that your own function uses: full (the default), next or skip.")
+]
 TrustOption = Annotated[
     bool, Option("--trust-pickle", help="Load a Stable-Baselines3 zip, which can run any code.")
 ]
@@ -108,7 +112,7 @@ def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[str | Path | 
     """Before the work begins, refuse a path that cannot be written, or that is read or written already."""
     taken = {os.path.realpath(path) for path in inputs if path is not None}
     for path in outputs:
-        if path is not None and str(path) != "-":
+        if path is not None:
             if os.path.realpath(path) in taken:
                 raise VRPSDError(
                     f"{path} is named twice, so writing it would lose a file. Choose another name."

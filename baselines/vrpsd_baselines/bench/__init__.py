@@ -1,0 +1,1 @@
+"""Policies over many instances: suites, a run that resumes, and its leaderboard."""

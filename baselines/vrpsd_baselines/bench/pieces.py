@@ -1,0 +1,151 @@
+"""One piece of a run: a policy on an instance, or that instance's yardsticks. Each is saved as a JSON file."""
+
+import hashlib
+import json
+import platform
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, cached_property
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from vrpsd_baselines.catalog import make_policy
+from vrpsd_baselines.comparison.arena import Arena
+from vrpsd_baselines.comparison.lineup import named, objection
+from vrpsd_gym.errors import Notice, VRPSDError
+from vrpsd_gym.evaluation import Evaluation
+from vrpsd_gym.files import write_text
+
+VERSION = 1
+SOON = 10.0  # the seconds that a piece may be expected to take without being asked for
+_PACKAGES = ("vrpsd-gym", "gymnasium", "numba", "numpy", "pyvrp", "scipy")
+
+
+@dataclass(frozen=True)
+class Contender:
+    """A policy that a worker can load for itself.
+
+    Attributes:
+        name: As it was asked for.
+        load: Gives a user's own policy. Ours are found by `name`.
+        fingerprint: Changes when the code or the weights behind it do, so that old pieces are not reused.
+    """
+
+    name: str
+    load: Callable[[], Any] | None = None
+    fingerprint: str = ""
+
+    def policy(self) -> Any:
+        """What `evaluate` takes."""
+        return named({self.name: self.load() if self.load else self.name})[self.name]
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """`contender` on one instance, or with None its optimum, lower bound and control."""
+
+    instance: str
+    arena: Arena
+    episodes: int
+    contender: Contender | None
+
+    @cached_property
+    def setting(self) -> dict[str, Any]:
+        """All that decides the result."""
+        arena, contender = self.arena, self.contender
+        return {
+            "instance": self.instance,
+            "instance_digest": arena.digest,
+            "rules": None if arena.rules is None else vars(arena.rules) | {"cost": list(arena.rules.cost)},
+            "seed": arena.seed,
+            "episodes": self.episodes,
+            "policy": contender and contender.name,
+            "fingerprint": contender and contender.fingerprint,
+        }
+
+    def path(self, folder: Path) -> Path:
+        """Where it is saved."""
+        key = hashlib.sha256(json.dumps(self.setting, sort_keys=True).encode()).hexdigest()[:24]
+        return folder / "pieces" / f"{key}.json"
+
+    def run(self) -> dict[str, Any]:
+        """Its record, or `{"error": message}`."""
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", Notice)
+                found = (
+                    self._yardsticks() if self.contender is None else self._played(self.contender.policy())
+                )
+        except (Exception, SystemExit) as error:  # one policy's crash must lose nothing else
+            return {
+                "error": str(error) if isinstance(error, VRPSDError) else f"{type(error).__name__}: {error}"
+            }
+        return {"version": VERSION, **self.setting, "packages": _versions(), **found}
+
+    def _played(self, policy: Any) -> dict[str, Any]:
+        self.arena.forecast(policy, self.episodes)
+        evaluation = self.arena.play(policy, self.episodes)[0]
+        return {
+            "sees_demands": bool(getattr(policy, "sees_demands", False)),
+            "exact": evaluation.exact,
+            "repairs": int(evaluation.repairs),
+            "seconds": evaluation.seconds,
+            "metrics": {name: float(values.mean()) for name, values in evaluation.metrics.items()},
+            "costs": evaluation.costs.tolist(),
+        }
+
+    def _yardsticks(self) -> dict[str, Any]:
+        """The control does not depend on who else takes part, so neither does any policy's figure."""
+        arena, control, optimum = self.arena, None, None
+        for name in ("optimal", "apriori") if arena.rules is not None else ():
+            if objection(arena, make_policy(name), self.episodes, SOON) is None:
+                control = self._played(make_policy(name))
+                optimum = control["exact"] if name == "optimal" else None
+                break
+        optimum = arena.optimum(SOON) if optimum is None else optimum
+        return {"optimum": optimum, "lower_bound": arena.lower_bound(), "control": control}
+
+    def save(self, record: dict[str, Any], folder: Path) -> None:
+        """Write the record, atomically."""
+        write_text(self.path(folder), json.dumps(record))
+
+    def saved(self, folder: Path) -> dict[str, Any] | None:
+        """The saved record, or None if there is none or it is damaged."""
+        path = self.path(folder)
+        try:
+            record = json.loads(path.read_bytes())
+            if record["version"] > VERSION:
+                raise VRPSDError(f"{path} was written by a later release. Upgrade, or choose another --out.")
+            played = record if self.contender else record["control"]
+            whole = played is None or as_evaluation(played).costs.shape == (self.episodes,)
+            needed = {"packages", *(("sees_demands",) if self.contender else ("optimum", "lower_bound"))}
+            return record if whole and needed <= record.keys() else None
+        except VRPSDError:
+            raise
+        except (OSError, ValueError, TypeError, KeyError, AttributeError, RecursionError):
+            return None
+
+
+def as_evaluation(played: dict[str, Any]) -> Evaluation:
+    """A record's evaluation. Each metric holds only its mean."""
+    metrics = {name: np.array([mean], np.float64) for name, mean in played["metrics"].items()}
+    exact = None if played["exact"] is None else float(played["exact"])
+    return Evaluation(
+        np.array(played["costs"], np.float64),
+        exact,
+        int(played["repairs"]),
+        float(played["seconds"]),
+        metrics,
+    )
+
+
+@cache
+def _versions() -> dict[str, str]:
+    return {
+        "python": platform.python_version(),
+        **{package: metadata.version(package) for package in _PACKAGES},
+    }

@@ -1,0 +1,121 @@
+"""Running pieces through joblib, on this machine's cores or on a Dask cluster, whatever happens to a worker."""
+
+import pickle
+import sys
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import BrokenExecutor
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+from itertools import groupby
+from typing import Any
+
+from joblib import Parallel, delayed, parallel_config
+
+from vrpsd_baselines.bench.pieces import Contender, Piece
+from vrpsd_gym.errors import VRPSDError, require_extra
+from vrpsd_gym.progress import say
+
+Finished = Callable[[Piece, dict[str, Any]], None]
+
+_CONNECT_SECONDS = 10
+_DEATHS = 2  # in a row, with nothing finished between them, before a policy is given up
+
+
+class Workers:
+    """Where pieces run. A user's policy never runs in this process, so that it cannot take the run with it."""
+
+    def __init__(self, jobs: int, deaths: tuple[type[Exception], ...] = (BrokenExecutor,)) -> None:
+        self._jobs, self._deaths = jobs, deaths
+
+    def run(self, pieces: Sequence[Piece], finished: Finished) -> None:
+        """Call `finished` with each piece and its record, as soon as that is ready."""
+        ours = [piece for piece in pieces if not (piece.contender and piece.contender.load)]
+        own = [piece for piece in pieces if piece.contender and piece.contender.load]
+        for group in _by_policy(own):
+            self._persist(group, finished)
+        for group in _by_policy(self._attempt(ours, finished, apart=False)):
+            self._persist(group, finished)
+
+    def _persist(self, pieces: list[Piece], finished: Finished) -> None:
+        """Run one policy's pieces, until they are done or it keeps killing its worker."""
+        deaths = 0
+        while pieces and deaths < _DEATHS:
+            left = self._attempt(pieces, finished, apart=True)
+            deaths, pieces = deaths + 1 if len(left) == len(pieces) else 0, left
+        for piece in pieces:
+            finished(piece, {"error": "Its worker process died, perhaps for lack of memory."})
+
+    def _attempt(self, pieces: list[Piece], finished: Finished, apart: bool) -> list[Piece]:
+        """Returns the pieces that are left when a worker dies."""
+        left = dict(enumerate(pieces))
+        # joblib runs one job in this process. Two workers that are given one piece at a time stand in for it.
+        spread = {"n_jobs": 2, "pre_dispatch": 1} if apart and self._jobs == 1 else {"n_jobs": self._jobs}
+        try:
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", module="joblib")  # that Ctrl-C has cancelled tasks
+                parallel = Parallel(**spread, batch_size=1, return_as="generator_unordered")
+                for index, record in (
+                    parallel(delayed(_run)(*item) for item in enumerate(pieces)) if pieces else ()
+                ):
+                    finished(left.pop(index), record)
+        except self._deaths:
+            say("A worker died. Trying its pieces again.")
+        return list(left.values())
+
+
+def _run(index: int, piece: Piece) -> tuple[int, dict[str, Any]]:
+    return index, piece.run()
+
+
+def _by_policy(pieces: Sequence[Piece]) -> list[list[Piece]]:
+    def name(piece: Piece) -> str:
+        return piece.contender.name if piece.contender else ""
+
+    return [list(group) for _, group in groupby(sorted(pieces, key=name), name)]
+
+
+@contextmanager
+def cluster(address: str) -> Iterator[Workers]:
+    """The workers of the Dask scheduler at `address`."""
+    require_extra("cluster", "--scheduler", "distributed")
+    from distributed import Client, KilledWorker
+
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS)
+    except (OSError, ValueError) as error:
+        raise VRPSDError(
+            f"No Dask scheduler answers at {address}: {error}. Start one, or check the address."
+        ) from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=_CONNECT_SECONDS)
+        except TimeoutError:
+            raise VRPSDError(
+                f"The scheduler at {address} has no worker. Start one: dask worker {address}"
+            ) from None
+        with parallel_config(backend="dask"):
+            yield Workers(-1, (KilledWorker,))
+
+
+def portable(contender: Contender) -> Contender:
+    """A contender that brings its own module along, for workers that cannot import it."""
+    if contender.load is None:
+        return contender
+    import cloudpickle
+
+    policy = contender.load()
+    module = sys.modules.get(getattr(policy, "__module__", ""))
+    loose = module is not None and not module.__package__ and module.__name__ not in sys.stdlib_module_names
+    if loose:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        return replace(contender, load=partial(pickle.loads, cloudpickle.dumps(policy)))
+    except (TypeError, pickle.PicklingError) as error:
+        raise VRPSDError(
+            f"{contender.name} cannot be sent to the workers: {error}. Make it picklable."
+        ) from None
+    finally:
+        if loose:
+            cloudpickle.unregister_pickle_by_value(module)

@@ -1,0 +1,164 @@
+"""Where policies meet: one instance, its rules and a seed's scenarios, for one vehicle or for a fleet."""
+
+import hashlib
+import json
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+from vrpsd_baselines import catalog
+from vrpsd_gym.checks import whole
+from vrpsd_gym.episode import Episode
+from vrpsd_gym.errors import DoesNotFitError, TooLargeError, notify
+from vrpsd_gym.evaluation import Evaluation, evaluate, evaluate_player, game_for, record, refuse_fleet_options
+from vrpsd_gym.fleet.sources import is_fleet
+from vrpsd_gym.instance import Instance
+from vrpsd_gym.players import player_for
+from vrpsd_gym.policy import Planner, Policy
+from vrpsd_gym.rules import Rules
+from vrpsd_gym.sources import make_instance, resolve
+
+
+class Arena(ABC):
+    """An instance, its rules (None for a fleet), and the seed of the scenarios."""
+
+    instance: Any
+    rules: Rules | None = None
+    seed: int
+
+    @property
+    @abstractmethod
+    def digest(self) -> str:
+        """Identifies the instance by its content."""
+
+    @abstractmethod
+    def planners(self) -> Mapping[str, Any]:
+        """The planners' classes for this kind of problem, by name."""
+
+    @abstractmethod
+    def forecast(self, policy: Any, episodes: int) -> float:
+        """A planner's seconds to plan and play, and 0 for any other policy. Raises if it cannot run here."""
+
+    @abstractmethod
+    def play(self, policy: Any, episodes: int, jobs: int = 1) -> tuple[Evaluation, Callable[[], Any]]:
+        """How the policy did, and a function that gives what the pictures need to draw its first episode."""
+
+    def optimum(self, seconds: float) -> float | None:
+        """The exact optimum, if it can be had in about that time."""
+        return None
+
+    def lower_bound(self) -> float | None:
+        """A cost that no policy can beat, if one is known."""
+        return None
+
+
+class VehicleArena(Arena):
+    """For `VRPSD-v0`."""
+
+    instance: Instance
+    rules: Rules
+
+    def __init__(self, instance: Instance, seed: int, options: Mapping[str, Any]) -> None:
+        self.game = game_for(None, instance, seed, options)
+        self.instance, self.rules, self.seed = self.game.sample.instance(), self.game.rules, self.game.seed
+
+    @property
+    def digest(self) -> str:
+        return self.instance._digest
+
+    def planners(self) -> Mapping[str, Any]:
+        return catalog.planners()
+
+    def forecast(self, policy: Any, episodes: int) -> float:
+        if isinstance(policy, Planner):
+            rules = policy._played_under(self.rules)
+            policy.check(self.instance, rules)
+            return policy.seconds(self.instance, rules, episodes)
+        player_for(policy, self.game)
+        return 0.0
+
+    def play(self, policy: Any, episodes: int, jobs: int = 1) -> tuple[Evaluation, Callable[[], Any]]:
+        start = time.perf_counter()
+        player = player_for(policy, self.game)
+        evaluation = evaluate_player(player, episodes, jobs)
+        return replace(evaluation, seconds=time.perf_counter() - start), lambda: record(player)
+
+    def episode(self, policy: Any, number: int) -> Episode:
+        """One of the policy's episodes, move by move."""
+        return record(player_for(policy, self.game), number)
+
+    def optimum(self, seconds: float) -> float | None:
+        from vrpsd_baselines.exact import forecast, solve_exact
+
+        try:
+            if forecast(self.instance, self.rules, False)[1] <= seconds:
+                return solve_exact(self.instance, **vars(self.rules)).expected_cost
+        except TooLargeError:
+            pass
+        return None
+
+    def lower_bound(self) -> float | None:
+        from vrpsd_baselines.bounds import lower_bound
+
+        try:
+            return lower_bound(self.instance, **vars(self.rules))
+        except TooLargeError as error:
+            notify(f"There is no lower bound. {error}")
+            return None
+
+
+class FleetArena(Arena):
+    """For `VRPSD-Fleet-v0`."""
+
+    def __init__(self, instance: Any, seed: int, options: Mapping[str, Any]) -> None:
+        from vrpsd_gym.fleet.sources import make_fleet_instance
+
+        refuse_fleet_options(options)
+        self.seed, self._options = whole(seed, "The seed"), options
+        self.instance = make_fleet_instance(instance, self.seed)
+
+    @cached_property
+    def digest(self) -> str:
+        return hashlib.sha256(json.dumps(self.instance.to_dict(), sort_keys=True).encode()).hexdigest()
+
+    def planners(self) -> Mapping[str, Any]:
+        return catalog.fleet_planners()
+
+    def forecast(self, policy: Any, episodes: int) -> float:
+        from vrpsd_gym.fleet.policy import FleetPlanner
+
+        if isinstance(policy, Planner | Policy):
+            raise DoesNotFitError(
+                f"It is for one vehicle. For a fleet, choose from: {', '.join(self.planners())}."
+            )
+        if isinstance(policy, FleetPlanner):
+            policy.check(self.instance)
+            return policy.seconds(self.instance, episodes)
+        return 0.0
+
+    def planned(self, policy: Any) -> Any:
+        """A planner's policy for this instance. Any other policy stays as it is."""
+        from vrpsd_gym.fleet.policy import FleetPlanner
+
+        return policy.plan(self.instance) if isinstance(policy, FleetPlanner) else policy
+
+    def play(self, policy: Any, episodes: int, jobs: int = 1) -> tuple[Evaluation, Callable[[], Any]]:
+        start = time.perf_counter()
+        policy = self.planned(policy)
+        evaluation = evaluate(policy, self.instance, episodes, self.seed, jobs=jobs, **self._options)
+        return replace(evaluation, seconds=time.perf_counter() - start), lambda: policy
+
+
+def arena_for(
+    source: Any, seed: int, options: Mapping[str, Any], reading: Mapping[str, Any] | None = None
+) -> Arena:
+    """The arena for an `instance` option. A generator gives its instance for `seed`."""
+    if is_fleet(source):
+        return FleetArena(source, seed, {**options, **(reading or {})})
+    found = resolve(source, **(reading or {}))
+    if not isinstance(found, Instance):
+        found, options = make_instance(source, seed), {"features": True, **options}
+    return VehicleArena(found, seed, options)

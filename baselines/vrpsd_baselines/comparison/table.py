@@ -1,0 +1,137 @@
+"""The comparison as a table for people."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from vrpsd_baselines.comparison.standings import Interval, Standing, Yardsticks
+from vrpsd_gym.progress import duration
+from vrpsd_gym.rules import Rules
+from vrpsd_gym.tables import ABSENT, Table, decimals_for, fixed, percent
+
+_SHARES = ("over safety limit",)  # metrics that are 0 or 1 in each episode
+
+
+def comparison_table(
+    instance: Any,
+    rules: Rules | None,
+    seed: int,
+    standings: Sequence[Standing],
+    yardsticks: Yardsticks,
+    left_out: Mapping[str, str],
+) -> Table:
+    """The table, without the columns that would be empty."""
+    decimals = decimals_for(standings[0].cost.value)
+    columns = {
+        name: [cell(standing) for standing in standings]
+        for name, cell in _columns(standings, yardsticks, decimals).items()
+    }
+    columns = {name: cells for name, cells in columns.items() if set(cells) != {ABSENT}}
+    rows: list[Sequence[str]] = list(zip(*columns.values(), strict=True))
+    references = [standing.entry.name for standing in standings if standing.entry.sees_demands]
+    if 0 < len(references) < len(rows):
+        rows.insert(-len(references), ())
+    episodes = len(standings[0].entry.evaluation.costs)
+    title = [
+        f"{headline(instance, rules)}. {episodes:,} episode{'s' * (episodes > 1)}, seed {seed}.",
+        *_yardstick_lines(rules, yardsticks, decimals),
+    ]
+    return Table(
+        list(columns), rows, title, _notes(list(columns), standings[0].entry.name, references, left_out)
+    )
+
+
+def headline(instance: Any, rules: Rules | None) -> str:
+    """The instance and its rules, in one line."""
+    size = f"{instance.name or 'The instance'}: {instance.n:,} customer{'s' * (instance.n > 1)}"
+    if rules is None:
+        return f"{size}, {instance.vehicles} vehicle{'s' * (instance.vehicles > 1)} of capacity {instance.capacity:,}"
+    return f"{size}, capacity {instance.capacity:,}; {rules}"
+
+
+def _columns(
+    standings: Sequence[Standing], yardsticks: Yardsticks, decimals: int
+) -> dict[str, Callable[[Standing], str]]:
+    rough = max(decimals - 1, 0)
+
+    def spread(interval: Interval, signed: bool = False) -> str:
+        width = "" if math.isnan(interval.ci95) else f" ± {fixed(interval.ci95, rough)}"
+        return fixed(interval.value, rough, signed) + width
+
+    def gap(standing: Standing) -> str:
+        if standing.gap is None:
+            return ABSENT
+        value, ci95 = standing.gap
+        return percent(value) + (f" ± {fixed(100 * ci95, 2)}" if ci95 > 0 else "")
+
+    def metric(name: str) -> Callable[[Standing], str]:
+        def cell(standing: Standing) -> str:
+            values = standing.entry.evaluation.metrics.get(name)
+            return metric_cell(name, None if values is None else float(values.mean()), rough)
+
+        return cell
+
+    metrics = dict.fromkeys(name for standing in standings for name in standing.entry.evaluation.metrics)
+    return {
+        "policy": lambda s: s.entry.name,
+        "mean ± 95%": lambda s: spread(Interval(s.entry.evaluation.mean, s.entry.evaluation.ci95)),
+        "exact": lambda s: fixed(s.entry.evaluation.exact, decimals),
+        "gap" if yardsticks.optimum is not None else "gap to snp": gap,
+        "vs best": lambda s: ABSENT if s is standings[0] else spread(s.difference, signed=True),
+        "at most": lambda s: percent(
+            None if s.at_most is None else math.ceil(s.at_most * 1000 - 1e-6) / 1000, 1
+        ),
+        "proven": lambda s: _ratio(s.entry.evaluation.guarantee),
+        **{name: metric(name) for name in metrics},
+        "repairs": lambda s: f"{s.entry.evaluation.repairs:,}",
+        "time": lambda s: duration(s.entry.evaluation.seconds, precise=True),
+    }
+
+
+def _ratio(guarantee: float | None) -> str:
+    """Rounded up, so that it still holds."""
+    return ABSENT if guarantee is None else f"{math.ceil(guarantee * 1000 - 1e-6) / 1000:g}×"
+
+
+def _yardstick_lines(rules: Rules | None, yardsticks: Yardsticks, decimals: int) -> list[str]:
+    if rules is None:
+        return []
+    if yardsticks.optimum is not None:
+        optimum = f"Exact optimum: {fixed(yardsticks.optimum, decimals)}."
+    elif yardsticks.optimum_snp is not None:
+        reference = fixed(yardsticks.optimum_snp, decimals)
+        optimum = f"The exact optimum is out of reach. The reference is optimal-snp: {reference}."
+    else:
+        optimum = "The exact optimum is out of reach."
+    bound = yardsticks.lower_bound
+    return [optimum if bound is None else f"{optimum} Lower bound: {fixed(bound, decimals)}."]
+
+
+def _notes(
+    columns: Sequence[str], best: str, references: Sequence[str], left_out: Mapping[str, str]
+) -> list[str]:
+    meanings = {
+        "vs best": f"the paired difference from {best}, over the same scenarios.",
+        "at most": "the policy is at most this far above optimal on this instance.",
+        "proven": "its worst-case ratio to the optimum, where the proof applies.",
+    }
+    notes = [f"{column}: {meaning}" for column, meaning in meanings.items() if column in columns]
+    return [*notes, *map(reference_note, references), *grouped("Left out", left_out)]
+
+
+def reference_note(name: str) -> str:
+    """The warning that goes with a policy that sees the future."""
+    return f"{name} sees the demands in advance. It is a reference, and not a bound."
+
+
+def grouped(verb: str, reasons: Mapping[str, str]) -> list[str]:
+    """One note for each reason, with the names that share it."""
+    names: dict[str, list[str]] = {}
+    for name, reason in reasons.items():
+        names.setdefault(reason, []).append(name)
+    return [f"{verb} {', '.join(sharing)}: {reason}" for reason, sharing in names.items()]
+
+
+def metric_cell(name: str, mean: float | None, decimals: int) -> str:
+    """The cell for the mean of one of an evaluation's metrics."""
+    return percent(mean, 1) if name in _SHARES else fixed(mean, decimals)

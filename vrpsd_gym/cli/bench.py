@@ -1,0 +1,95 @@
+"""`vrpsd bench`."""
+
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Exit, Option
+
+from vrpsd_gym.cli import options, outputs
+from vrpsd_gym.cli.entrants import entrant, fingerprint, split_specs
+from vrpsd_gym.errors import VRPSDError
+from vrpsd_gym.progress import say
+from vrpsd_gym.tables import Table
+
+
+@options.with_shared_options
+def bench(
+    suite: Annotated[
+        str | None,
+        Argument(
+            metavar="[SUITE]", help="A suite's name, or a folder of files. Without one, list the suites."
+        ),
+    ] = None,
+    *,
+    policies: options.PoliciesOption = None,
+    baselines: options.BaselinesOption = False,
+    against: Annotated[
+        str | None, Option(help="Count wins and losses against this policy, not the leader.")
+    ] = None,
+    instances: Annotated[
+        int | None, Option(help="How many instances, in place of the suite's number.")
+    ] = None,
+    episodes: Annotated[int | None, Option(help="For each instance, in place of the suite's number.")] = None,
+    seed: Annotated[int, Option(help="Picks the scenarios. The instances stay the same.")] = 0,
+    out: Annotated[
+        Path | None, Option(help="The folder for the finished pieces; by default runs/bench-SUITE.")
+    ] = None,
+    fresh: Annotated[bool, Option("--fresh", help="Run every piece again, saved or not.")] = False,
+    jobs: options.JobsOption = 1,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
+    actions: options.ActionsOption = None,
+    trust_pickle: options.TrustOption = False,
+    json: options.JsonOption = False,
+    csv: outputs.CsvOption = None,
+    markdown: outputs.MarkdownOption = None,
+    latex: outputs.LatexOption = None,
+    rules: dict[str, Any],
+    reading: dict[str, Any],
+) -> None:
+    """Run policies over many instances, and print a leaderboard. The same command resumes a run that was stopped."""
+    from vrpsd_baselines.bench.pieces import Contender
+    from vrpsd_baselines.bench.running import run_bench
+    from vrpsd_baselines.bench.suites import SUITES, course_for
+    from vrpsd_baselines.bench.table import leaderboard_csv, leaderboard_table
+
+    if suite is None:
+        rows = [(s.name, s.summary, str(s.instances), str(s.episodes)) for s in SUITES.values()]
+        print(Table(("suite", "what it holds", "instances", "episodes"), rows, left=2))
+        return
+    if scheduler and jobs != 1:
+        raise VRPSDError(
+            "--jobs is for this machine, and --scheduler uses all of a cluster's workers. Give one."
+        )
+    course = course_for(
+        suite, instances, episodes, seed, rules | ({"actions": actions} if actions else {}), reading
+    )
+    inputs = [Path(suite, name) for name in course.arenas]
+    output = outputs.Outputs(json, inputs, csv=csv, markdown=markdown, latex=latex)
+    specs = split_specs(policies) if policies else []
+    baselines = baselines or not specs
+    contenders = [
+        Contender(spec)
+        if isinstance(policy := entrant(spec, trust_pickle), str) and not fingerprint(spec, policy)
+        else Contender(
+            spec, partial(entrant, spec, trust_pickle), f"{fingerprint(spec, policy)} {actions or ''}".strip()
+        )
+        for spec in dict.fromkeys([*specs, *filter(None, [against])])
+    ]
+    folder = out or Path("runs", f"bench-{course.name}")
+    try:
+        board = run_bench(
+            course, contenders, folder, baselines=baselines, jobs=jobs, scheduler=scheduler, fresh=fresh
+        )
+    except KeyboardInterrupt:
+        say(f"The finished pieces are in {folder}. Run the command again, without --fresh, to resume.")
+        raise
+    summary = board.to_dict()
+    table = leaderboard_table(summary, against)
+    output.write(
+        table,
+        summary,
+        {"csv": partial(leaderboard_csv, summary), "markdown": table.markdown, "latex": table.latex},
+    )
+    if not board.complete:
+        raise Exit(1)

@@ -1,0 +1,44 @@
+"""`vrpsd compare`."""
+
+from typing import Annotated, Any
+
+from typer import Option
+
+from vrpsd_gym.cli import options, outputs
+from vrpsd_gym.cli.entrants import entrants
+
+
+@options.with_shared_options
+def compare(
+    instance: options.InstanceArgument = None,
+    *,
+    policies: options.PoliciesOption = None,
+    baselines: options.BaselinesOption = False,
+    episodes: Annotated[int | None, Option(help="By default 1,000, and fewer on large instances.")] = None,
+    seed: options.SeedOption = 0,
+    jobs: options.JobsOption = 1,
+    actions: options.ActionsOption = None,
+    trust_pickle: options.TrustOption = False,
+    json: options.JsonOption = False,
+    report: outputs.ReportOption = None,
+    csv: outputs.CsvOption = None,
+    markdown: outputs.MarkdownOption = None,
+    latex: outputs.LatexOption = None,
+    rules: dict[str, Any],
+    reading: dict[str, Any],
+) -> None:
+    """Compare policies on the same scenarios, against the exact optimum and a lower bound."""
+    from vrpsd_baselines.comparison.arena import arena_for
+    from vrpsd_baselines.comparison.running import compare_in
+
+    inputs = [instance, reading.get("distances")]
+    output = outputs.Outputs(json, inputs, csv=csv, markdown=markdown, latex=latex, report=report)
+    arena = arena_for(instance, seed, rules | ({"actions": actions} if actions else {}), reading)
+    result = compare_in(arena, entrants(policies, trust_pickle), episodes, baselines, jobs)
+    forms = {
+        "csv": result.to_csv,
+        "markdown": result.to_markdown,
+        "latex": result.to_latex,
+        "report": result.to_html,
+    }
+    output.write(result, result.to_dict(), forms)

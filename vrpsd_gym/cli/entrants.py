@@ -1,0 +1,94 @@
+"""The policies that `--policies` names: ours, a user's own, or a trained agent."""
+
+import hashlib
+import os
+import re
+import sys
+from collections.abc import Iterable
+from functools import reduce
+from importlib import import_module, util
+from pathlib import Path
+from typing import Any
+
+from vrpsd_gym.errors import VRPSDError
+
+_OWN = re.compile(r"(?P<module>[\w.]+|.+\.py):(?P<name>[\w.]+)")
+
+
+def split_specs(arguments: Iterable[str]) -> list[str]:
+    """Split at commas, but for those between one policy's options: `a:x=1,y=2,b` is two policies."""
+    specs: list[str] = []
+    for piece in (piece.strip() for argument in arguments for piece in argument.split(",")):
+        if "=" in piece and ":" not in piece and specs and ":" in specs[-1] and "=" in specs[-1]:
+            specs[-1] += f",{piece}"
+        elif piece:
+            specs.append(piece)
+    if not specs:
+        raise VRPSDError("--policies names no policy. `vrpsd policies` lists them.")
+    return list(dict.fromkeys(specs))
+
+
+def entrants(arguments: Iterable[str] | None, trust_pickle: bool) -> dict[str, Any] | None:
+    """Each policy by the text that named it. Ours stay as their names."""
+    return None if not arguments else {spec: entrant(spec, trust_pickle) for spec in split_specs(arguments)}
+
+
+def entrant(spec: str, trust_pickle: bool) -> Any:
+    """The policy that one piece of `--policies` names."""
+    from vrpsd_baselines.catalog import is_listed
+
+    family = spec.partition(":")[0]
+    own = _OWN.fullmatch(spec)
+    if is_listed(family) and not (own and os.path.isfile(f"{family}.py")):
+        return spec
+    if own:
+        return _imported(own["module"], own["name"])
+    if os.path.exists(spec) or re.search(r"[/\\]|\.(zip|safetensors)$", family):
+        from vrpsd_agents import load_policy
+
+        return load_policy(spec, trust_pickle=trust_pickle)
+    return spec
+
+
+def fingerprint(spec: str, policy: Any) -> str:
+    """A digest of the files behind a policy: its module, or its weights. Empty if it has none of its own."""
+    own, (_, _, options) = _OWN.fullmatch(spec), spec.partition(":")
+    if isinstance(policy, str):
+        paths = [Path(option[5:]) for option in options.split(",") if option.startswith("path=")]
+    elif own:
+        module = sys.modules[Path(own["module"]).stem if own["module"].endswith(".py") else own["module"]]
+        paths = [Path(module.__file__)] if module.__file__ else []
+    else:
+        paths = [Path(spec)]
+    files = [
+        file for path in paths for file in (sorted(path.glob("*.safetensors")) if path.is_dir() else [path])
+    ]
+    contents = [hashlib.sha256(file.read_bytes()).digest() for file in files if file.is_file()]
+    return hashlib.sha256(b"".join(contents)).hexdigest()[:16] if contents else ""
+
+
+def _imported(module: str, name: str) -> Any:
+    """Import as Python would in the current folder."""
+    folder = os.getcwd()
+    if module.endswith(".py"):
+        if not os.path.isfile(module):
+            raise VRPSDError(f"There is no file {module}. Check the path.")
+        folder, module = os.path.split(os.path.abspath(module.removesuffix(".py")))
+    if folder not in sys.path:
+        sys.path.insert(0, folder)
+    try:
+        found = all(module.split(".")) and util.find_spec(module)
+    except ModuleNotFoundError:
+        found = None
+    if not found:
+        raise VRPSDError(f"There is no module {module!r} in this folder or on Python's path. Check its name.")
+    try:
+        loaded = import_module(module)
+    except Exception as error:
+        raise VRPSDError(f"Importing {module!r} failed with {type(error).__name__}: {error}") from error
+    try:
+        return reduce(getattr, name.split("."), loaded)
+    except AttributeError:
+        raise VRPSDError(
+            f"The module {module!r} has nothing named {name!r}. Write it as module:name."
+        ) from None
