@@ -1,0 +1,123 @@
+"""A Stable-Baselines3 callback that measures a model against the optimum and the baselines as it trains."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import wraps
+from typing import Any
+
+from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.vec_env import VecNormalize
+
+from vrpsd_baselines import make_policy
+from vrpsd_gym.checks import whole
+from vrpsd_gym.errors import TooLargeError, notify
+from vrpsd_gym.evaluation import checked_episodes, evaluate, game_for
+from vrpsd_gym.instance import Instance
+from vrpsd_gym.sources import Source
+
+_OPTIMUM_SECONDS = 30
+
+
+class GapCallback(BaseCallback):
+    """Logs `gap/optimal` and `gap/<baseline>`: the model's mean cost over that policy's, less 1.
+
+    All play the same scenarios, and the model its likeliest legal actions. The figures go to the model's
+    logger, and so to TensorBoard if it has `tensorboard_log`, with `eval/cost` and `eval/repairs`.
+
+    Args:
+        instance: As in `gym.make`. By default, the one that the training environment's first row begins with.
+        baselines: Names for `make_policy`. The optimum is added if it takes under half a minute.
+        every: The steps between two measurements. One is also made at the end.
+        episodes: For each measurement.
+        seed: Picks the scenarios. Keep it apart from the training environment's seeds.
+        verbose: 1 to print a line for each measurement, or 0.
+        **options: As in `evaluate`. The rules are the training environment's unless they are given.
+
+    Attributes:
+        history: Each measurement's figures, with its `steps`.
+    """
+
+    def __init__(
+        self,
+        instance: Source = None,
+        baselines: Sequence[str] = ("restocking",),
+        every: int = 10_000,
+        episodes: int = 500,
+        seed: int = 1_000_000,
+        verbose: int = 1,
+        **options: Any,
+    ) -> None:
+        super().__init__(verbose)
+        self._planners = {
+            name: make_policy(name) for name in ([baselines] if isinstance(baselines, str) else baselines)
+        }
+        self._instance, self._options = instance, options
+        self._every, self._episodes = whole(every, "`every`", 1), checked_episodes(episodes)
+        self._seed = whole(seed, "The seed")
+        self._references: dict[str, float] | None = None
+        self.history: list[dict[str, float]] = []
+
+    def _on_training_start(self) -> None:
+        self._measured = self.num_timesteps
+        if self._references is not None:
+            return
+        if self._instance is None:
+            self._instance = self.training_env.get_attr("instance", 0)[0]
+        self._options = vars(self.training_env.get_attr("rules", 0)[0]) | self._options
+        planners = (
+            {"optimal": make_policy("optimal")} | self._planners
+            if self._optimum_is_quick()
+            else self._planners
+        )
+        self._references = {name: self._evaluate(planner).mean for name, planner in planners.items()}
+
+    def _optimum_is_quick(self) -> bool:
+        game, optimal = game_for(None, self._instance, self._seed, self._options), make_policy("optimal")
+        example = game.begin(range(1)).instance()
+        plans = 1 if isinstance(game.source, Instance) else self._episodes
+        with suppress(TooLargeError):
+            optimal.check(example, game.rules)
+            if plans * optimal.seconds(example, game.rules, self._episodes // plans) <= _OPTIMUM_SECONDS:
+                return True
+        if "optimal" not in self._planners:
+            notify("The optimum would take too long here, so only the gaps to the baselines are logged.")
+        return False
+
+    def _evaluate(self, policy: Any) -> Any:
+        return evaluate(policy, self._instance, self._episodes, self._seed, **self._options)
+
+    def _on_step(self) -> bool:
+        if self.num_timesteps >= self._measured + self._every:
+            self._measure()
+        return True
+
+    def _on_training_end(self) -> None:
+        self._measure()
+
+    def _measure(self) -> None:
+        scaler = self.model.get_vec_normalize_env()
+        result = self._evaluate(_Normalised(self.model, scaler) if scaler and scaler.norm_obs else self.model)
+        gaps = {name: result.mean / mean - 1 for name, mean in (self._references or {}).items() if mean}
+        figures = {"eval/cost": result.mean, "eval/repairs": result.repairs / self._episodes}
+        figures |= {f"gap/{name}": gap for name, gap in gaps.items()}
+        for key, value in figures.items():
+            self.logger.record(key, value)
+        self.logger.dump(self.num_timesteps)
+        self._measured = self.num_timesteps
+        self.history.append({"steps": self.num_timesteps} | figures)
+        if self.verbose:
+            against = "".join(f", {gap:+.2%} against {name}" for name, gap in gaps.items())
+            print(f"{self.num_timesteps:,} steps: cost {result.mean:.6g}{against}", flush=True)
+
+
+class _Normalised:
+    """A model that was trained behind `VecNormalize`, taking plain observations."""
+
+    def __init__(self, model: Any, scaler: VecNormalize) -> None:
+        self.observation_space, self.action_space = model.observation_space, model.action_space
+
+        @wraps(model.predict)  # `evaluate` reads from the signature whether to pass the masks
+        def predict(observation: Any, **arguments: Any) -> Any:
+            return model.predict(scaler.normalize_obs(observation), **arguments)
+
+        self.predict = predict

@@ -1,0 +1,50 @@
+"""The policy `agent`. The catalog imports this module, so it imports no torch."""
+
+import os
+from dataclasses import dataclass
+
+from vrpsd_agents.checkpoint import SHIPPED, read_description
+from vrpsd_gym.errors import VRPSDError, require_extra
+from vrpsd_gym.files import FilePath
+from vrpsd_gym.instance import Instance
+from vrpsd_gym.policy import Planner, Policy
+from vrpsd_gym.rules import Rules
+
+_IMPORT_SECONDS = 2.0
+
+
+@dataclass(frozen=True)
+class Agent(Planner):
+    """A trained attention network chooses each next node, with no search and no solver.
+
+    Attributes:
+        path: The folder of a run of `vrpsd train`, or its `agent.safetensors`. By default, the shipped agent.
+    """
+
+    name = "agent"
+    summary = "A trained attention network chooses each next node, with no search."
+    source = "This project; the network follows Drakulic et al. (2023)"
+
+    path: FilePath | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.path, str | os.PathLike | None):
+            raise VRPSDError(f"`path` must name a run's folder, such as ./{self.path}, not {self.path!r}.")
+
+    def check(self, instance: Instance, rules: Rules) -> None:
+        require_extra("learn", "The policy 'agent'", "torch", "safetensors")
+        read_description(SHIPPED if self.path is None else self.path)
+
+    def seconds(self, instance: Instance, rules: Rules, episodes: int) -> float:
+        from vrpsd_agents.features import FIRST_CUSTOMER, HORIZON
+
+        customers = len(instance.customers)
+        tokens = [FIRST_CUSTOMER + min(left, HORIZON) for left in range(1, customers + 1)]
+        decisions = 1 + min(instance.fill_rate / max(customers, 1), 1)  # for each customer, with refills
+        return _IMPORT_SECONDS + episodes * decisions * sum(t * (5e-6 + 4e-8 * t) for t in tokens)
+
+    def build(self, instance: Instance, rules: Rules) -> Policy:
+        from vrpsd_agents.checkpoint import load_network
+        from vrpsd_agents.policy import NetworkPolicy
+
+        return NetworkPolicy(instance, rules, load_network(self.path))

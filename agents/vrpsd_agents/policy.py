@@ -1,0 +1,80 @@
+"""A network as a policy, under any rules.
+
+The vehicle delivers all that it can, and the network picks the next node among those worth driving to. After
+running short the vehicle refills; unless `snp` sends it straight back, the network then treats that customer
+as any other whose demand is known. A decision costs one pass of the network.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+
+from vrpsd_agents.features import FIRST_CUSTOMER, HORIZON
+from vrpsd_agents.network import AttentionNetwork
+from vrpsd_agents.scenes import Layouts, Scenes, largest_demands, service, worthwhile
+from vrpsd_gym.arrays import Floats, Ints
+from vrpsd_gym.instance import Instance
+from vrpsd_gym.policy import Planner, Policy
+from vrpsd_gym.rules import Rules
+from vrpsd_gym.states import States
+
+_TOKENS_A_PASS = 1200  # bounds the memory, and keeps a pass in the processor's cache
+_TOKENS_A_GPU_PASS = 50_000
+
+
+def passes(scenes: Scenes, tokens: int) -> list[Ints]:
+    """The scenes' rows in groups of like length, each of about so many `tokens`."""
+    lengths = FIRST_CUSTOMER + np.minimum(scenes.remaining, HORIZON)
+    order, groups = np.argsort(-lengths, kind="stable"), []
+    while len(order):
+        group, order = np.split(order, [max(1, tokens // lengths[order[0]])])
+        groups.append(group)
+    return groups
+
+
+def tokens_a_pass(network: AttentionNetwork) -> int:
+    """The size of a pass that suits the network's device."""
+    return _TOKENS_A_PASS if network.device.type == "cpu" else _TOKENS_A_GPU_PASS
+
+
+@torch.inference_mode()
+def score(network: AttentionNetwork, layouts: Layouts, scenes: Scenes) -> Floats:
+    """The network's scores (B, nodes) for any number of scenes, in bounded memory. Equal scenes share a pass."""
+    rows, copies = scenes.distinct()
+    scenes, scores = scenes.take(rows), np.empty((len(rows), scenes.residual.shape[1]), np.float32)
+    for group in passes(scenes, tokens_a_pass(network)):
+        scores[group] = network(layouts, scenes.take(group))[0].cpu().numpy()
+    return scores[copies]
+
+
+class NetworkPolicy(Policy):
+    """Drives to the node that the network scores highest."""
+
+    def __init__(self, instance: Instance, rules: Rules, network: AttentionNetwork) -> None:
+        super().__init__(instance, rules)
+        self.network = network
+        self.batch_size = max(8, min(1024, 2**17 // instance.n // min(instance.n, HORIZON) * 16))
+        self._layouts = Layouts.of(instance)
+        self._largest = largest_demands(instance)
+
+    def act(self, states: States) -> Ints:
+        scenes = Scenes.after_serving(states, self.instance.capacity)
+        allowed = worthwhile(states, scenes, self.rules.unsplit)
+        nodes, free = allowed.argmax(axis=1), np.flatnonzero(allowed.sum(axis=1) > 1)
+        if len(free):
+            scores = score(self.network, self._layouts, scenes.take(free))
+            nodes[free] = np.where(allowed[free], scores, -np.inf).argmax(axis=1)
+        return np.column_stack([service(states, self.rules, self._largest), nodes])
+
+
+@dataclass(frozen=True)
+class NetworkPlanner(Planner):
+    """Plans `NetworkPolicy` with a network that is in memory, as during training."""
+
+    name = "network"
+
+    network: AttentionNetwork
+
+    def build(self, instance: Instance, rules: Rules) -> Policy:
+        return NetworkPolicy(instance, rules, self.network)

@@ -1,0 +1,45 @@
+"""Where a run's instances come from: the mixture, a generator, or one fixed instance."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from vrpsd_gym.errors import VRPSDError
+from vrpsd_gym.instance import Instance
+from vrpsd_gym.rules import Rules
+from vrpsd_gym.sources import generated, resolve
+from vrpsd_gym.specs import configure, parse_spec
+from vrpsd_training.mixture import Mixture
+
+MIXED, BUILT_IN = "mixed", "built-in"
+
+
+class Curriculum:
+    """Draws groups of instances that share a size and a capacity.
+
+    Attributes:
+        source: The mixture, or what the environment takes as its `instance`.
+    """
+
+    def __init__(self, name: str, rules: Rules, reading: dict[str, Any]) -> None:
+        self.source: Any
+        if name.partition(":")[0] == MIXED and not reading:
+            self.source = configure(Mixture, *parse_spec(name))
+        else:
+            self.source = resolve(None if name == BUILT_IN else name, **reading)
+        if isinstance(self.source, Instance):
+            self.source = rules.apply(self.source)
+            if len(self.source.customers) < 2:
+                raise VRPSDError(
+                    "There is nothing to learn with fewer than two customers. Give a larger instance."
+                )
+
+    def draw(self, rng: np.random.Generator, count: Callable[[int], int]) -> list[Instance]:
+        """`count(n)` instances, of some number n of customers."""
+        if isinstance(self.source, Mixture):
+            n = self.source.size(rng)
+            return self.source.instances(rng, n, count(n))
+        if isinstance(self.source, Instance):
+            return [self.source] * count(self.source.n)
+        return [generated(self.source, rng) for _ in range(count(self.source.n))]

@@ -1,0 +1,120 @@
+"""`train` and `resume`: the loop over a run's rounds."""
+
+import time
+from dataclasses import replace
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+
+from vrpsd_agents.checkpoint import WEIGHTS, load_network
+from vrpsd_agents.network import AttentionNetwork
+from vrpsd_gym.errors import VRPSDError
+from vrpsd_gym.files import FilePath, check_writable
+from vrpsd_gym.progress import duration, progress, say
+from vrpsd_gym.specs import configure
+from vrpsd_training.curriculum import Curriculum
+from vrpsd_training.recipe import Recipe, schedule_for
+from vrpsd_training.settings import RECIPES, Settings
+from vrpsd_training.state import RUN, STATE, Run, read_run, restore, save_run
+from vrpsd_training.validation import REFERENCE, Validation
+
+_WEIGHTS, _ROUNDS, _VALIDATION = range(3)  # what a run's seed branches into
+_VALIDATIONS = 12
+
+
+def train(
+    folder: FilePath, *, device: str = "auto", reading: dict[str, Any] | None = None, **settings: Any
+) -> Run:
+    """Train an attention network, and write a checkpoint into `folder` after every round.
+
+    Args:
+        folder: It must not hold a run yet.
+        device: A torch device. By default a GPU, if there is one.
+        reading: The options of `load_instance`, if the instance is a file.
+        **settings: The fields of `Settings`.
+    """
+    reading = {
+        key: str(value) if isinstance(value, Path) else value for key, value in (reading or {}).items()
+    }
+    run = Run(Path(folder).expanduser(), configure(Settings, "train", settings), reading)
+    if any(check_writable(run.folder / name).exists() for name in (RUN, STATE, WEIGHTS)):
+        raise VRPSDError(
+            f"{folder} holds a run already. Go on with it by --resume, or choose another folder."
+        )
+    recipe = _recipe(run, _first_network(run.settings), device)
+    save_run(run, recipe)
+    return _finish(run, recipe)
+
+
+def resume(folder: FilePath, *, rounds: int | None = None, device: str = "auto") -> Run:
+    """Go on with a run from its last whole round, to the same result as if it had never stopped.
+
+    Args:
+        folder: The run's.
+        rounds: A new number of rounds in all.
+        device: As in `train`.
+    """
+    run = read_run(Path(folder).expanduser())
+    if rounds is not None:
+        run.settings = replace(run.settings, rounds=rounds)
+    recipe = _recipe(run, load_network(run.folder), device)
+    restore(run, recipe)
+    if run.settings.rounds < len(run.history):
+        raise VRPSDError(f"The run has done {len(run.history)} rounds already. Ask for at least as many.")
+    return _finish(run, recipe)
+
+
+def _first_network(settings: Settings) -> AttentionNetwork:
+    if settings.start is not None:
+        return load_network(None if settings.start == "agent" else settings.start)
+    shape = {"width": settings.width, "layers": settings.layers}
+    with torch.random.fork_rng(devices=[]):
+        torch.default_generator.manual_seed(
+            int(np.random.default_rng([_WEIGHTS, settings.seed]).integers(2**63))
+        )
+        return AttentionNetwork(**{key: size for key, size in shape.items() if size is not None})
+
+
+def _recipe(run: Run, network: AttentionNetwork, device: str) -> Recipe:
+    if device == "auto":
+        device = "cuda" if torch.cuda.is_available() else "cpu"
+    try:
+        torch.zeros(1, device=device).item()
+    except (RuntimeError, AssertionError, ImportError):
+        raise VRPSDError(
+            f"Torch cannot use the device {device!r} here. Choose another, such as cpu."
+        ) from None
+    settings = run.settings
+    module, _, name = RECIPES[settings.recipe].home.rpartition(".")
+    curriculum = Curriculum(str(settings.instance), settings.rules, run.reading)
+    return getattr(import_module(f"vrpsd_training.{module}"), name)(network.to(device), curriculum, settings)
+
+
+def _finish(run: Run, recipe: Recipe) -> Run:
+    settings, done = run.settings, len(run.history)
+    start = time.perf_counter() - (run.history[-1]["seconds"] if done else 0)
+    with progress("Training", settings.rounds) as advance:
+        advance(done)
+        rng = np.random.default_rng([_VALIDATION, settings.seed])
+        validation = Validation(recipe.curriculum, settings.rules, rng)
+        for index in range(done, settings.rounds):
+            rng = np.random.default_rng([_ROUNDS, index, settings.seed])
+            figures = recipe.round(rng, schedule_for(settings, index))
+            if (settings.rounds - 1 - index) % -(-settings.rounds // _VALIDATIONS) == 0:
+                figures |= validation(recipe.network)
+            run.history.append({"round": index + 1, "seconds": time.perf_counter() - start} | figures)
+            save_run(run, recipe)
+            say(_log_line(run))
+            advance(1)
+    return run
+
+
+def _log_line(run: Run) -> str:
+    figures = dict(run.history[-1])
+    line = f"Round {figures.pop('round'):.0f} of {run.settings.rounds} ({duration(figures.pop('seconds'))}): "
+    gap, margin = figures.pop("gap", None), figures.pop("gap_ci95", None)
+    line += ", ".join(f"{name} {value:.4g}" for name, value in figures.items())
+    return line if gap is None else f"{line}; held out, {gap:+.1%} ± {margin:.1%} against {REFERENCE}"

@@ -1,0 +1,96 @@
+"""A run on disk, from which it can resume. Neither file can run code.
+
+`run.json` holds the settings and the history. `state.safetensors` holds the weights, the optimisers and the
+number of rounds done; it is written last, so whenever the run stops the history covers it.
+"""
+
+import json
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+import torch
+from safetensors import SafetensorError
+from safetensors.torch import load_file, save
+
+from vrpsd_agents.checkpoint import read_versioned, save_network
+from vrpsd_gym.errors import VRPSDError
+from vrpsd_gym.files import atomic_path, write_text
+from vrpsd_training.recipe import Recipe
+from vrpsd_training.settings import Settings
+
+FORMAT, VERSION = "vrpsd-run", 1
+RUN, STATE = "run.json", "state.safetensors"
+
+
+@dataclass
+class Run:
+    """A training run, finished or not.
+
+    Attributes:
+        folder: Where its files are. `make_policy("agent", path=folder)` plays its network.
+        settings: What it was asked to do.
+        reading: The options of `load_instance`, if it trains on a file.
+        history: For each round, its number, the seconds so far and the recipe's figures. A round that was
+            validated also has `gap` and `gap_ci95`: the mean cost over that of `restocking`, less 1.
+    """
+
+    folder: Path
+    settings: Settings
+    reading: dict[str, Any] = field(default_factory=dict)
+    history: list[dict[str, float]] = field(default_factory=list)
+
+
+def read_run(folder: Path) -> Run:
+    """The run that `run.json` describes."""
+    content = read_versioned(folder / RUN, FORMAT, VERSION, "a training run")
+    try:
+        history = [{key: float(value) for key, value in entry.items()} for entry in content["history"]]
+        if all({"round", "seconds"} <= set(entry) for entry in history):
+            return Run(folder, Settings(**content["settings"]), dict(content["reading"]), history)
+    except (AttributeError, KeyError, TypeError, ValueError):
+        pass
+    raise VRPSDError(f"{folder / RUN} is damaged. Start a new run from its weights with --start {folder}.")
+
+
+def save_run(run: Run, recipe: Recipe) -> None:
+    """Write the network, the history, and then the state."""
+    described = {"settings": asdict(run.settings), "reading": run.reading}
+    save_network(
+        recipe.network, run.folder, described | {"reached": run.history[-1] if run.history else None}
+    )
+    content = {"format": FORMAT, "version": VERSION, **described, "history": run.history}
+    write_text(run.folder / RUN, json.dumps(content, indent=2) + "\n")
+    tensors = {f"module/{name}": weight for name, weight in recipe.module.named_parameters()}
+    for k, optimiser in enumerate(recipe.optimisers):
+        for index, entries in optimiser.state_dict()["state"].items():
+            tensors |= {f"optimiser{k}/{index}/{name}": value for name, value in entries.items()}
+    tensors["rounds"] = torch.tensor(len(run.history))
+    with atomic_path(run.folder / STATE) as temporary:
+        plain = {name: tensor.detach().cpu().contiguous() for name, tensor in tensors.items()}
+        temporary.write_bytes(save(plain, {FORMAT: str(VERSION)}))
+
+
+def restore(run: Run, recipe: Recipe) -> None:
+    """Give the recipe its saved state, and cut the history to the rounds that this covers."""
+    try:
+        tensors = load_file(run.folder / STATE)
+        recipe.module.load_state_dict(
+            {name: tensors[f"module/{name}"] for name in recipe.module.state_dict()}
+        )
+        for k, optimiser in enumerate(recipe.optimisers):
+            state: dict[int, dict[str, Any]] = {}
+            for key in tensors:
+                if key.startswith(f"optimiser{k}/"):
+                    _, index, name = key.split("/")
+                    state.setdefault(int(index), {})[name] = tensors[key].clone()
+            optimiser.load_state_dict(optimiser.state_dict() | {"state": state})
+        rounds = int(tensors["rounds"])
+    except (OSError, SafetensorError, KeyError, RuntimeError, ValueError):
+        rounds = -1
+    if not 0 <= rounds <= len(run.history):
+        raise VRPSDError(
+            f"{run.folder / STATE} is missing, damaged or from another run. Start a new run from the weights "
+            f"with --start {run.folder}."
+        )
+    del run.history[rounds:]

@@ -1,0 +1,94 @@
+"""`vrpsd train`."""
+
+import shlex
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from vrpsd_gym.checks import whole
+from vrpsd_gym.cli import options
+from vrpsd_gym.errors import VRPSDError, require_extra
+from vrpsd_gym.text import printable
+
+_INSTANCE = (
+    "A generator's name, a file, built-in, or mixed:least=8,most=80 for a wide mix of instances. By default "
+    "mixed for imitation, and otherwise das:n=10."
+)
+_CONTROL = "What the policy gradient judges an episode against: shared scenarios (shared, the default), or a policy's name."
+
+
+@options.with_shared_options
+def train(
+    instance: Annotated[
+        str | None, Argument(metavar="[INSTANCE]", help=_INSTANCE, show_default=False)
+    ] = None,
+    *,
+    out: Annotated[
+        Path | None, Option(metavar="FOLDER", help="Where the run goes. By default runs/RECIPE.")
+    ] = None,
+    recipe: Annotated[str | None, Option(help="imitation (the default), policy-gradient or ppo.")] = None,
+    rounds: Annotated[
+        int | None, Option(help="How many times to play, learn and save. By default 10.")
+    ] = None,
+    decisions: Annotated[int | None, Option(help="About how many a round plays.")] = None,
+    learning_rate: Annotated[float | None, Option(help="By default the recipe's own.")] = None,
+    start: Annotated[
+        str | None, Option(help="Fine-tune this run's network, or with `agent` the shipped one.")
+    ] = None,
+    control: Annotated[str | None, Option(help=_CONTROL)] = None,
+    width: Annotated[int | None, Option(help="Of a new network. By default 64.")] = None,
+    layers: Annotated[int | None, Option(help="Of a new network. By default 4.")] = None,
+    seed: Annotated[
+        int | None, Option(help="Picks the first weights, the instances and the scenarios. By default 0.")
+    ] = None,
+    resume: Annotated[
+        Path | None, Option(metavar="FOLDER", help="Go on with the run in this folder.")
+    ] = None,
+    device: Annotated[
+        str, Option(help="A torch device, such as cpu or cuda:1. auto takes a GPU if there is one.")
+    ] = "auto",
+    threads: Annotated[int, Option(help="Torch's threads on the CPU.")] = 1,
+    rules: dict[str, Any],
+    reading: dict[str, Any],
+) -> None:
+    """Train an attention network. Ends with a learning curve and a comparison; Ctrl-C loses at most a round."""
+    given = {"instance": instance, "recipe": recipe, "rounds": rounds, "decisions": decisions, "seed": seed}
+    given |= {
+        "learning_rate": learning_rate,
+        "start": start,
+        "control": control,
+        "width": width,
+        "layers": layers,
+    }
+    settings = {name: value for name, value in given.items() if value is not None} | rules
+    if resume is not None:
+        for name in sorted({*settings, *reading, *(["out"] if out else [])} - {"rounds"}):
+            raise VRPSDError(f"A resumed run keeps its settings, but for --rounds. Leave `{name}` out.")
+    require_extra("learn", "Training", "torch", "safetensors", "sb3_contrib")
+    import torch
+
+    import vrpsd_training
+    from vrpsd_training.report import report
+    from vrpsd_training.state import STATE
+
+    torch.set_num_threads(whole(threads, "The number of threads", 1, 1024))
+    folder = resume or out or Path("runs", recipe or "imitation")
+    try:
+        if resume is None:
+            run = vrpsd_training.train(folder, device=device, reading=reading, **settings)
+        else:
+            run = vrpsd_training.resume(folder, rounds=rounds, device=device)
+        picture, comparison = report(run)
+    except KeyboardInterrupt:
+        if (folder / STATE).exists():
+            print(printable(f"To go on: vrpsd train --resume {shlex.quote(str(folder))}"), file=sys.stderr)
+        raise
+    print(comparison, end="\n\n")
+    print(printable(f"The learning curve is in {picture}."))
+    print(
+        printable(
+            f"To compare it elsewhere: vrpsd compare INSTANCE --policies {shlex.quote(f'{folder}/')},agent"
+        )
+    )
