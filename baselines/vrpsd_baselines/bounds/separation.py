@@ -25,7 +25,6 @@ _MOVES = 25
 _LEVELS = 15
 _SIZE_PENALTY = 0.25
 _FLIPS = 12
-_RETRIES = 5
 _LISTING_WORK = 2**19
 _KEEP = 60
 _KEEP_SHARE = 0.3
@@ -60,8 +59,6 @@ class Separator:
             return
         yield chain(self._searched(drives, moats), _parts(drives))
         yield chain(self._minimum_cuts(drives), self._near_misses(drives, moats))
-        for _ in range(_RETRIES):
-            yield self._searched(drives, moats)
 
     def _binding(self, moats: Moats, most: int) -> csr_array:
         """A random choice of the sets of several customers that have a moat."""

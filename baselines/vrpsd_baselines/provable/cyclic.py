@@ -1,0 +1,101 @@
+"""Bertsimas's (1992, §3.3) cyclic heuristic: the rotation of a short tour with the least expected cost.
+
+The vehicle leaves full, and refills when it runs short or exactly empty. Planning costs O(n·Q·(K + log nQ))
+for K demand values, given the tour. His formulas are for distance and split deliveries: under other rules
+each rotation is priced by itself, in O(n·Q·K).
+"""
+
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from vrpsd_baselines.cargo.options import TourPlanner
+from vrpsd_baselines.provable.base import check_table, table_seconds
+from vrpsd_baselines.provable.ratios import cyclic_ratio, guarantee
+from vrpsd_baselines.provable.rotations import NEGLIGIBLE, rotation_lengths
+from vrpsd_baselines.tours import TourPolicy, price
+from vrpsd_baselines.tours.cost import WORK_PER_SECOND, absence, pricing_work, reach
+from vrpsd_gym.arrays import Ints
+from vrpsd_gym.errors import DoesNotFitError
+from vrpsd_gym.instance import Instance
+from vrpsd_gym.policy import Policy
+from vrpsd_gym.progress import track
+from vrpsd_gym.rules import Rules
+
+_PRICING_WORK = 1.5e10  # for all the rotations that are priced one by one
+
+
+@dataclass(frozen=True)
+class Cyclic(TourPlanner):
+    """Strategy a. If demands are known at the start, the rules make it skip the customers who have none.
+
+    Attributes:
+        tour: The tour to rotate. By default Christofides', improved.
+    """
+
+    name = "cyclic"
+    summary = "The best rotation of a short tour; refills when short or empty."
+    source = "Bertsimas (1992), §3.3, strategy a"
+    in_default = True
+    chooses_under: ClassVar[str] = "arrival"
+
+    def check(self, instance: Instance, rules: Rules) -> None:
+        super().check(instance, rules)
+        check_table(instance)
+
+    def seconds(self, instance: Instance, rules: Rules, episodes: int) -> float:
+        choosing = replace(rules, reveal=self.chooses_under)
+        cells = instance.n * (instance.capacity / 2 + 1)
+        rotating = 1e-8 * cells * (np.log2(instance.n) + _tail(instance, choosing))
+        if not _has_formula(rules):
+            rotating += min(instance.n * _work_of_one(instance, choosing), _PRICING_WORK) / WORK_PER_SECOND
+        return table_seconds(instance, episodes) + float(rotating)
+
+    def build(self, instance: Instance, rules: Rules) -> Policy:
+        cycle = self.tour_for(instance)
+        tour = _best_rotation(instance, replace(rules, reveal=self.chooses_under), cycle)
+        ratio = guarantee(instance, rules, cycle, cyclic_ratio(instance, rules))
+        return TourPolicy(instance, rules, tour, "a", ratio, full=True)
+
+
+@dataclass(frozen=True)
+class CyclicSkip(Cyclic):
+    """Strategy b. With 0/1 demands and Q ≥ n, its cost is that of the probabilistic TSP."""
+
+    name = "cyclic-skip"
+    summary = "As cyclic, with the best rotation when customers without a demand are skipped."
+    source = "Bertsimas (1992), §3.3, strategy b"
+    chooses_under = "start"
+
+    def check(self, instance: Instance, rules: Rules) -> None:
+        if rules.reveal != "start":
+            raise DoesNotFitError(
+                f"{self.name!r} skips the customers who have no demand, so it needs reveal='start'. "
+                "Otherwise use 'cyclic'."
+            )
+        super().check(instance, rules)
+
+
+def _best_rotation(instance: Instance, rules: Rules, cycle: Ints) -> Ints:
+    if len(cycle) < 2:
+        return cycle
+    ranked = np.argsort(rotation_lengths(instance, cycle, absence(instance, rules)), kind="stable")
+    if _has_formula(rules):
+        return np.roll(cycle, -ranked[0])
+    # If they are too many to price, take those that the formula ranks first. The ratio needs the tour itself.
+    affordable = max(1, int(_PRICING_WORK / _work_of_one(instance, rules)))
+    tours = [np.roll(cycle, -k) for k in dict.fromkeys([0, *ranked[:affordable].tolist()])]
+    return min(track(tours, "Rotations"), key=lambda tour: price(instance, rules, tour, "a", full=True))
+
+
+def _has_formula(rules: Rules) -> bool:
+    return rules.b == 0 and not rules.unsplit
+
+
+def _tail(instance: Instance, rules: Rules) -> int:
+    return min(instance.n, reach(absence(instance, rules)[instance.customers], NEGLIGIBLE))
+
+
+def _work_of_one(instance: Instance, rules: Rules) -> float:
+    return pricing_work(instance) + 3.0 * instance.n * (instance.capacity + 32) * _tail(instance, rules)

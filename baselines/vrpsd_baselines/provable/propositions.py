@@ -1,0 +1,76 @@
+"""Bertsimas's (1992) bounds on expected lengths, Propositions 2 to 5. O(n²) given the tour."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from vrpsd_baselines.provable.ratios import has_identical_demands
+from vrpsd_baselines.provable.rotations import skipping_lengths
+from vrpsd_baselines.tours import checked_tour, short_tour, tour_length
+from vrpsd_baselines.tours.cost import absence
+from vrpsd_gym.errors import DoesNotFitError, VRPSDError
+from vrpsd_gym.instance import Instance
+from vrpsd_gym.rules import Rules
+
+
+@dataclass(frozen=True)
+class BertsimasBounds:
+    """Bounds on expected lengths. Where he uses an optimal tour, the upper bounds use the given one.
+
+    Attributes:
+        radial: Proposition 2: no policy drives less than Σ (out + home)·E[demand]/Q. Its other term, the
+            shortest tour, is bounded in `lower_bound`, which is never below this.
+        cyclic: Proposition 3: the best rotation under strategy a drives no more. None unless the demands
+            are identically distributed.
+        strategy_a: Proposition 4: the tour under strategy a drives no more.
+        strategy_b: Proposition 4: the tour under strategy b drives no more.
+        reoptimisation: Proposition 5: the best unsplit routes for the realised demands are no longer. None
+            if a demand can exceed the capacity.
+    """
+
+    radial: float
+    cyclic: float | None
+    strategy_a: float
+    strategy_b: float
+    reoptimisation: float | None
+
+
+def bertsimas_bounds(instance: Instance, tour: Any = None) -> BertsimasBounds:
+    """His bounds for `tour`, by default the one that `cyclic` rotates.
+
+    The distances must obey the triangle inequality. They may be asymmetric: a round trip then takes the place
+    of twice the distance to the depot.
+
+    Example:
+        >>> bertsimas_bounds(Instance(coords=[[0, 0], [3, 4]], capacity=4, demands=[{1: 0.5, 3: 0.5}])).radial
+        5.0
+    """
+    if not isinstance(instance, Instance):
+        raise VRPSDError(
+            f"bertsimas_bounds needs an Instance, not a {type(instance).__name__}. See load_instance."
+        )
+    if not instance.is_metric:
+        raise DoesNotFitError(
+            "Bertsimas's bounds need the triangle inequality, which these distances break. Use lower_bound, "
+            "or read the file with rounding='none'."
+        )
+    if not len(instance.customers):
+        return BertsimasBounds(0.0, None, 0.0, 0.0, 0.0)
+    order = short_tour(instance) if tour is None else checked_tour(instance, tour)
+    capacity, distances, means = instance.capacity, instance.distances, instance.table.means[order]
+    round_trips = distances[0, order] + distances[order, 0]
+    radial = float(round_trips @ means) / capacity
+    length = tour_length(distances, order)
+    skipping = float(skipping_lengths(distances, order, absence(instance, Rules(reveal="start")))[0])
+    # He caps the refills at one a customer, as his demands never exceed Q. Here they may.
+    most_refills = [-(-instance.demands[customer - 1].high // capacity) for customer in order]
+    refills = float(round_trips @ np.minimum(means, most_refills))
+    cyclic = length * (1 - 1 / len(order)) + float(round_trips.mean()) + radial
+    return BertsimasBounds(
+        radial,
+        cyclic if has_identical_demands(instance) else None,
+        length + refills,
+        skipping + refills,
+        skipping * (1 - 2 / capacity) + 2 * radial if instance.max_demand <= capacity else None,
+    )
