@@ -45,9 +45,9 @@ def write_json(path: FilePath, form: Mapping[str, Any]) -> None:
         file.writelines(json_pieces(form))
 
 
-def json_pieces(form: Mapping[str, Any]) -> Iterator[str]:
+def json_pieces(form: Mapping[str, Any], ascii_only: bool = False) -> Iterator[str]:
     """The text that `write_json` writes, piece by piece."""
-    encode = json.JSONEncoder(ensure_ascii=False).encode
+    encode = json.JSONEncoder(ensure_ascii=ascii_only).encode
     yield "{"
     for place, (key, value) in enumerate(form.items()):
         yield f"{',' if place else ''}\n  {encode(key)}: "
