@@ -9,8 +9,8 @@ from vrpsd_gym.instance import Instance
 @cache
 def builtin_instance() -> Instance:
     """Seven customers with uniform demands."""
-    coords = [(0, 0), (-30, 25), (-8, 42), (28, 35), (45, 5), (30, -28), (8, 10), (-25, -20)]
-    ranges = [(1, 5), (2, 4), (1, 3), (3, 5), (1, 5), (2, 4), (1, 3)]
+    coords = [(0, 0), (-5, 25), (-10, 45), (-30, 45), (35, 30), (5, -40), (40, -20), (45, -40)]
+    ranges = [(1, 4), (1, 5), (2, 4), (2, 4), (1, 4), (2, 5), (3, 5)]
     return Instance(
-        coords=coords, capacity=8, demands=[Demand.uniform(*ends) for ends in ranges], name="built-in"
+        coords=coords, capacity=9, demands=[Demand.uniform(*ends) for ends in ranges], name="built-in"
     )
