@@ -1,0 +1,75 @@
+"""The JSON form of a fleet instance: that of one vehicle's, with the fleet's keys beside it."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from vrpsd_gym.errors import VRPSDError, unknown
+from vrpsd_gym.files import FilePath
+from vrpsd_gym.fleet.instance import FleetInstance
+from vrpsd_gym.formats import json_form
+from vrpsd_gym.formats.json_text import parse_json, write_json
+from vrpsd_gym.formats.messages import naming
+from vrpsd_gym.formats.text import read_text
+
+_NUMBERS = ("cutoff", "overtime_limit", "safety_limit", "overtime_factor", "safety_penalty")
+KEYS = ("vehicles", "pickups", *_NUMBERS)
+
+
+def to_dict(instance: FleetInstance) -> dict[str, Any]:
+    """The JSON form, with its version."""
+    base = instance.base.to_dict()
+    head = {key: base.pop(key) for key in ("version", "name")}
+    numbers = {key: getattr(instance, key) for key in _NUMBERS}
+    pickups = {str(customer): chance for customer, chance in dict(instance.pickups).items()}
+    return {**head, "vehicles": instance.vehicles, **numbers, "pickups": pickups, **base}
+
+
+def from_dict(form: Mapping[str, Any]) -> FleetInstance:
+    """The instance that the JSON form describes."""
+    if not isinstance(form, Mapping):
+        raise VRPSDError(f"The JSON form is one object, not a {type(form).__name__}.")
+    base = json_form.from_dict({key: form[key] for key in json_form.KEYS if key in form})
+    for key in form:
+        if key not in KEYS + json_form.KEYS:
+            raise unknown("key", str(key)[:40], KEYS + json_form.KEYS)
+    if form.get("vehicles") is None:
+        raise VRPSDError('The JSON form lacks "vehicles". Add it, or use VRPSD-v0 for one vehicle.')
+    return FleetInstance(base, **{key: form[key] for key in KEYS if form.get(key) is not None})
+
+
+def save(instance: FleetInstance, path: FilePath) -> None:
+    """Write the JSON form, atomically."""
+    write_json(path, to_dict(instance))
+
+
+def load(path: FilePath) -> FleetInstance:
+    """Read the JSON form. Without a name of its own, the instance takes the file's."""
+    text = read_text(path)
+    with naming(path):
+        if not json_form.recognises(text):
+            raise VRPSDError(
+                "A fleet instance is read from JSON alone. To give another file a fleet, use "
+                "FleetInstance(load_instance(path), vehicles)."
+            )
+        form = parse_json(text)
+        if isinstance(form, dict) and form.get("name") is None:
+            form["name"] = Path(Path(path).name.removesuffix(".gz")).stem
+        return from_dict(form)
+
+
+def holds_fleet(path: FilePath) -> bool:
+    """Whether the file is meant as a fleet instance, even if it is faulty. What is no file is not."""
+    try:
+        if not Path(path).expanduser().is_file():  # a pipe can be read only once
+            return False
+        text = read_text(path)
+    except (VRPSDError, OSError, ValueError, RuntimeError):
+        return False
+    if not json_form.recognises(text) or '"vehicles"' not in text:
+        return False
+    try:
+        form = parse_json(text)
+    except VRPSDError:
+        return True
+    return isinstance(form, dict) and "vehicles" in form

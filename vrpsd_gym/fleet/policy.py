@@ -1,0 +1,104 @@
+"""Policies for a fleet, and the planners that make one for an instance."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any, ClassVar, NoReturn
+
+import numpy as np
+
+from vrpsd_gym.arrays import Ints
+from vrpsd_gym.errors import DoesNotFitError, VRPSDError
+from vrpsd_gym.fleet.instance import FleetInstance
+from vrpsd_gym.fleet.observations import states_from
+from vrpsd_gym.fleet.state import FleetState
+
+
+class FleetPolicy(ABC):
+    """A way to command the fleet of one instance. Subclasses define `act`, and `start` if they need a memory.
+
+    Attributes:
+        instance: The instance.
+        sees_demands: Whether it is a reference that is given the realised demands at the start, and as many
+            vehicles as `vehicles_needed` asks for.
+    """
+
+    sees_demands = False
+
+    def __init__(self, instance: FleetInstance) -> None:
+        self.instance = instance
+        self._memories: dict[int, Any] = {}
+
+    def start(self, state: FleetState) -> Any:
+        """A new episode's memory, which `act` is given at every turn and may change."""
+        return None
+
+    @abstractmethod
+    def act(self, state: FleetState, memory: Any) -> tuple[int, int]:
+        """The action `(service, next node)` of the vehicle whose turn it is."""
+
+    @property
+    def expected_cost(self) -> float | None:
+        """The exact expected cost, or None if it cannot be computed."""
+        return None
+
+    def vehicles_needed(self, demands: Ints) -> int:
+        """How many vehicles a policy that `sees_demands` takes for them."""
+        return self.instance.vehicles
+
+    def predict(
+        self,
+        observation: Mapping[str, Any],
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = True,
+        action_masks: Any = None,
+    ) -> tuple[Ints, None]:
+        """Act on one observation or a batch, as a Stable-Baselines3 model does, with `actions="full"`."""
+        if self.sees_demands:
+            raise DoesNotFitError("This reference is given the demands and its own vehicles. Use evaluate.")
+        actions = []
+        for row, seen in enumerate(states_from(observation, self.instance)):
+            if seen.is_first:
+                self._memories[row] = self.start(seen)
+            if row not in self._memories:
+                raise VRPSDError("A fleet policy must play an episode from its first turn. Call reset().")
+            actions.append((0, 0) if seen.has_ended else self.act(seen, self._memories[row]))
+        return np.array(actions[0] if np.ndim(observation["residual"]) == 1 else actions, np.int64), None
+
+
+class FleetPlanner(ABC):
+    """A named method that makes a `FleetPolicy`. A subclass is a frozen dataclass whose fields are its options.
+
+    The class attributes are those of `Planner`.
+    """
+
+    name: ClassVar[str]
+    summary: ClassVar[str] = ""
+    source: ClassVar[str] = ""
+    sees_demands: ClassVar[bool] = False
+    in_default: ClassVar[bool] = True
+
+    def check(self, instance: FleetInstance) -> None:  # noqa: B027 (fitting everything is the default)
+        """Raise `DoesNotFitError` or `TooLargeError` if it cannot run. Must be quick."""
+
+    def seconds(self, instance: FleetInstance, episodes: int) -> float:
+        """A rough forecast, from the sizes alone, of the time to plan and to play `episodes` on one core."""
+        return 2e-5 * instance.n * episodes
+
+    @abstractmethod
+    def build(self, instance: FleetInstance) -> FleetPolicy:
+        """The policy, for an instance that `check` has passed."""
+
+    def plan(self, instance: FleetInstance) -> FleetPolicy:
+        """The policy for this instance."""
+        if not isinstance(instance, FleetInstance):
+            raise DoesNotFitError(
+                f"{self.name!r} is a policy for a fleet. Give it a fleet instance, such as "
+                "fleet:vehicles=4,capacity=36."
+            )
+        self.check(instance)
+        return self.build(instance)
+
+    def predict(self, *args: Any, **kwargs: Any) -> NoReturn:
+        """Refuse: an observation does not say which instance it is from."""
+        raise VRPSDError(f"{self.name!r} has not been planned yet. Use make_policy({self.name!r}, env).")
