@@ -5,11 +5,12 @@ From it follows `before[q]`, the expected cost on arriving with q units and not 
 A vehicle that runs short goes to the depot and straight back until the customer is served (Das 2004,
 §5.1). Under unsplit deliveries it takes its load along, and delivers nothing until it returns.
 
-One step costs O(Q·K) for K demand values.
+One step costs O(Q·K) for K demand values, which must ascend. Rows must be contiguous.
 """
 
 import numpy as np
 
+from vrpsd_baselines.lanes import LANES, add_scaled, backwards, read, repeat, write
 from vrpsd_gym.arrays import Floats, Ints
 from vrpsd_gym.jit import kernel
 
@@ -45,7 +46,7 @@ def refill_costs(
         short[owed] = trips * loop + carry * owed + onward
 
 
-@kernel(_nrt=False, fastmath={"contract"})
+@kernel(_nrt=False)
 def expect(
     after: Floats,
     short: Floats,
@@ -56,15 +57,23 @@ def expect(
     before: Floats,
 ) -> None:
     """Fill `before` with the mean over the demand. `carry_home` is b times the distance to the depot."""
-    loads = len(after)
-    before[:] = 0
-    for k in range(len(values)):
-        demand, p = values[k], probabilities[k]
-        enough = before[min(demand, loads) :]
-        for spare in range(len(enough)):
-            enough[spare] += p * after[spare]
-        for load in range(min(demand, loads)):
-            before[load] += p * (short[demand] + carry_home * load if unsplit else short[demand - load])
+    shortfalls = short[1 : 1 if unsplit else len(short)]
+    for first in range(0, len(after), LANES):
+        mean = repeat(0.0)
+        for k in range(len(values)):
+            spare, p = first - values[k], probabilities[k]
+            if spare > -LANES:
+                mean = add_scaled(mean, p, read(after, spare, 0.0))
+            if spare < 0:
+                mean = add_scaled(mean, p, backwards(read(shortfalls, -spare - LANES, 0.0)))
+        write(before, first, mean)
+    if unsplit:  # add the demands above each load
+        chance, cost, k = 0.0, 0.0, len(values) - 1
+        for load in range(min(values[k] if k >= 0 else 0, len(after)) - 1, -1, -1):
+            while k >= 0 and values[k] > load:
+                chance, cost = chance + probabilities[k], cost + probabilities[k] * short[values[k]]
+                k -= 1
+            before[load] += cost + chance * carry_home * load
 
 
 @kernel(_nrt=False)

@@ -9,8 +9,9 @@ The recursion costs O((D+2)ⁿ·n²·Q) for demands up to D. Under `unsplit`, D 
 import numpy as np
 
 from vrpsd_baselines.exact.lattice import count_on
-from vrpsd_baselines.exact.moves import drive_on, set_out
+from vrpsd_baselines.exact.moves import drive_on, fetch_ahead, set_out
 from vrpsd_baselines.exact.problem import Problem
+from vrpsd_baselines.lanes import LANES, add_scaled, least, read, repeat, write
 from vrpsd_gym.arrays import Floats, Ints
 from vrpsd_gym.jit import kernel
 from vrpsd_gym.rules import ANY, NP, UNSPLIT
@@ -19,51 +20,59 @@ from vrpsd_gym.rules import ANY, NP, UNSPLIT
 @kernel(_nrt=False)
 def _deliver(discipline: int, table: Floats, line: int, digit: int, owed: int, before: Floats) -> int:
     """Fill `before` for a vehicle that must deliver something. Returns the least load with which it can."""
-    loads = len(before)
-    if discipline == ANY:  # one unit, and then it is as free as on a first arrival
-        source, shift = table[line + digit - 1], 1
-    else:
-        source, shift = table[line], owed
-        for load in range(1, 1 if discipline == UNSPLIT else min(owed, loads)):
+    # Under `any`, one unit leaves it as free as on a first arrival. The others deliver all that they can.
+    source, shift = (table[line + digit - 1], 1) if discipline == ANY else (table[line], owed)
+    for first in range(0, len(before), LANES):
+        write(before, first, read(source, first - shift, 0.0))
+    if discipline != UNSPLIT:
+        for load in range(1, min(shift, len(source))):
             before[load] = table[line + digit - load, 0]
-    enough = before[min(shift, loads) :]
-    for spare in range(len(enough)):
-        enough[spare] = source[spare]
     return owed if discipline == UNSPLIT else 1
 
 
-@kernel(_nrt=False, fastmath={"contract"})
+@kernel(_nrt=False)
 def _reveal(table: Floats, line: int, digits: Ints, probabilities: Floats, before: Floats) -> None:
     """Fill `before` with the mean over an unknown demand."""
-    before[:] = 0
-    for k in range(len(digits)):
-        revealed, p = table[line + digits[k]], probabilities[k]
-        for load in range(len(before)):
-            before[load] += p * revealed[load]
+    for first in range(0, len(before), LANES):
+        mean = repeat(0.0)
+        for k in range(len(digits)):
+            mean = add_scaled(mean, probabilities[k], read(table[line + digits[k]], first, 0.0))
+        write(before, first, mean)
+
+
+@kernel(_nrt=False)
+def _allow_delivery(discipline: int, delivering: Floats, row: Floats) -> None:
+    """Turn the costs of driving on without delivering into those of a first arrival."""
+    empty = row[0]
+    for first in range(0, len(row), LANES):
+        costs = read(delivering, first, 0.0)
+        write(row, first, costs if discipline == NP else least(costs, read(row, first, 0.0)))
+    row[0] = empty
 
 
 @kernel(_nrt=False)
 def _arrivals(
-    problem: Problem, table: Floats, digits: Ints, lines: Ints, least: Ints, before: Floats
+    problem: Problem, table: Floats, digits: Ints, lines: Ints, needs: Ints, before: Floats
 ) -> float:
     """Fill `before[j]` for each waiting customer, and return the cost from the depot.
 
-    `least[j]` becomes the load below which the vehicle is stuck there, and can only go to the depot.
+    `needs[j]` becomes the load below which the vehicle is stuck there, and can only go to the depot.
     """
     p, leave = problem, np.inf
     for j in range(len(digits)):
         if digits[j] == 0:
-            least[j] = 0
+            needs[j] = 0
             continue
+        fetch_ahead(table[lines[j] + (digits[j] - 1 if p.discipline == ANY else 0)], 2 * p.known[j])
         low, high = p.starts[p.firsts[j] + digits[j]], p.starts[p.firsts[j] + digits[j] + 1]
         if digits[j] < p.known[j]:
-            least[j] = _deliver(p.discipline, table, lines[j], digits[j], p.values[low], before[j])
+            needs[j] = _deliver(p.discipline, table, lines[j], digits[j], p.values[low], before[j])
         else:
-            least[j] = 0
+            needs[j] = 0
             _reveal(table, lines[j], p.value_digits[low:high], p.probabilities[low:high], before[j])
-        leave = min(leave, set_out(p.rates, p.back[j], before[j], least[j] if p.choose else len(p.rates) - 1))
+        leave = min(leave, set_out(p.rates, p.back[j], before[j], needs[j] if p.choose else len(p.rates) - 1))
     for j in range(len(digits)):
-        for load in range(least[j]):
+        for load in range(needs[j]):
             before[j, load] = p.rates[load] * p.home[j] + leave
     return leave if leave < np.inf else 0.0
 
@@ -78,7 +87,7 @@ def solve_blocks(
     block_digits: Ints,
     block_lines: Ints,
     before: Floats,
-    least: Ints,
+    needs: Ints,
     waiting: Ints,
     results: Floats,
 ) -> None:
@@ -87,7 +96,7 @@ def solve_blocks(
     for block in range(len(results)):
         digits, lines, more = block_digits[block], block_lines[block], True
         while more:
-            leave, chance = _arrivals(p, table, digits, lines, least, before), 1.0
+            leave, chance = _arrivals(p, table, digits, lines, needs, before), 1.0
             for j in range(len(digits)):
                 chance *= p.chances[p.firsts[j] + digits[j]]
                 if digits[j] == p.known[j]:
@@ -97,17 +106,14 @@ def solve_blocks(
                     waiting[count] = other
                     count += (digits[other] > 0) & (other != j)
                 drive_on(p.rates, p.home[j], leave, p.legs[j], before, waiting[:count], row)
-                if digits[j]:  # so far it has delivered nothing, which `np` allows only when empty
-                    free, delivering = row[least[j] :], before[j, least[j] :]
-                    for load in range(len(free)):
-                        better = (p.discipline == NP) | (delivering[load] < free[load])
-                        free[load] = delivering[load] if better else free[load]
+                if digits[j]:
+                    _allow_delivery(p.discipline, before[j], row)
             results[block] += chance * leave
             more = count_on(radices, weights, inner, digits, lines)
 
 
 @kernel(_nrt=False)
-def look_up(problem: Problem, table: Floats, digits: Ints, lines: Ints, least: Ints, before: Floats) -> None:
+def look_up(problem: Problem, table: Floats, digits: Ints, lines: Ints, needs: Ints, before: Floats) -> None:
     """Fill `before[state, j]` for each customer j who waits in that state."""
     for state in range(len(digits)):
-        _arrivals(problem, table, digits[state], lines[state], least, before[state])
+        _arrivals(problem, table, digits[state], lines[state], needs, before[state])

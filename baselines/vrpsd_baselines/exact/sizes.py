@@ -16,7 +16,7 @@ from vrpsd_gym.rules import Rules
 MAX_HOURS = 2  # on one core
 
 _COUNTLESS = 2**56  # rows are numbered in 64 bits
-_SECONDS_A_CELL = 1.2e-10  # one load, in one pass over the loads
+_SECONDS_A_CELL = 1.7e-10  # one load, in one pass over the loads
 _CELLS_A_PASS = 16  # what starting a pass costs
 _SECONDS_A_BYTE = 2e-10
 

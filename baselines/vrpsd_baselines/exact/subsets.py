@@ -8,7 +8,7 @@ import numpy as np
 
 from vrpsd_baselines.arrival import arrive
 from vrpsd_baselines.exact.lattice import count_on
-from vrpsd_baselines.exact.moves import drive_on, set_out
+from vrpsd_baselines.exact.moves import drive_on, fetch_ahead, set_out
 from vrpsd_baselines.exact.problem import Problem
 from vrpsd_gym.arrays import Floats, Ints
 from vrpsd_gym.jit import kernel
@@ -45,6 +45,7 @@ def solve_blocks(
                 waiting[count] = j
                 count += digits[j] > 0
             for j in waiting[:count]:
+                fetch_ahead(table[lines[j]], 1)
                 digit = p.firsts[j] + digits[j]
                 low, high = p.starts[digit], p.starts[digit + 1]
                 values, odds = p.values[low:high], p.probabilities[low:high]

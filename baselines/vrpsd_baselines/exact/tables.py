@@ -7,6 +7,7 @@ import numpy as np
 from vrpsd_baselines.exact import residuals, subsets
 from vrpsd_baselines.exact.problem import amounts, problem_of
 from vrpsd_baselines.exact.sizes import Layout
+from vrpsd_baselines.lanes import LANES, aligned_rows
 from vrpsd_gym.arrays import Floats, Ints
 from vrpsd_gym.instance import Instance
 from vrpsd_gym.rules import Rules
@@ -32,7 +33,7 @@ class CostTable(ABC):
         )
         self._problem = problem_of(instance, rules, self.customers, self.straight_back)
         self._amounts = [amounts(instance.demands[j - 1], rules, self.straight_back) for j in self.customers]
-        self._rows = np.empty((self._lattice.rows, instance.capacity + 1))
+        self._rows = aligned_rows(self._lattice.rows, instance.capacity + 1)
         self.expected_cost = self._lattice.sweep(self._solve_blocks, "Solving exactly")
 
     def arrivals(self, residual: Ints, return_to: Ints) -> Floats:
@@ -57,9 +58,9 @@ class CostTable(ABC):
         return np.where(owed < 0, last, np.minimum(digits, last))
 
     def _scratch(self) -> tuple[Floats, Ints]:
-        return np.empty((len(self.customers), self.instance.capacity + 1)), np.empty(
-            len(self.customers) + 1, np.int64
-        )
+        """A row of whole lanes for each customer, and room for a list of them."""
+        size, length = len(self.customers), (self.instance.capacity // LANES + 1) * LANES
+        return aligned_rows(size, length), np.empty(size + 1, np.int64)
 
     @abstractmethod
     def _solve_blocks(self, digits: Ints, lines: Ints) -> Floats: ...
