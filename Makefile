@@ -1,0 +1,36 @@
+# `make demo` and `make test` work on a fresh machine with Python 3.11 or later. Each makes .venv if need be.
+PYTHON ?= python3
+BIN := .venv/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+
+# Numba does not rebuild a cached kernel when one that it calls changes, so the cache is keyed on the sources.
+SOURCES := $(sort $(shell find vrpsd_gym baselines agents training -name '*.py'))
+KERNELS := $(CURDIR)/.cache/numba/$(firstword $(shell cat $(SOURCES) | cksum))
+
+.PHONY: demo test lint docs
+
+demo: .venv/core
+	$(BIN)/vrpsd compare
+
+test: .venv/dev
+	NUMBA_CACHE_DIR="$(KERNELS)" $(BIN)/pytest --quiet --numprocesses 2 --dist worksteal $(ARGS)
+
+lint: .venv/dev
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+docs: .venv/dev
+	$(BIN)/mkdocs build --strict
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/core: pyproject.toml | $(BIN)/python
+	$(PIP) --editable .
+	touch $@
+
+.venv/dev: pyproject.toml constraints.txt | $(BIN)/python
+	$(PIP) --editable ".[learn,fleet,cluster,dev]"
+	touch $@

@@ -1,0 +1,7 @@
+"""Settings for every test, made before NumPy or torch starts its threads."""
+
+import os
+
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+    os.environ.setdefault(variable, "1")  # the tests themselves run on all cores
+os.environ.setdefault("MPLBACKEND", "agg")

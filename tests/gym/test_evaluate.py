@@ -1,0 +1,117 @@
+"""`evaluate`, with every kind of policy."""
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from scipy import stats
+
+from support import small_instance
+from vrpsd_baselines import make_policy
+from vrpsd_gym import DoesNotFitError, Instance, Planner, Policy, VRPSDError, evaluate, workers
+
+
+def in_order(observation):
+    waiting = [node for node in np.flatnonzero(observation["residual"]) if node != observation["position"]]
+    return waiting[0] if waiting and (observation["load"] > 2 or not observation["position"]) else 0
+
+
+def by_hand(act, episodes, seed, **options):
+    env, costs, repairs = gym.make("VRPSD-v0", **options), [], 0
+    for episode in range(episodes):
+        (observation, _), ended = env.reset(seed=None if episode else seed), False
+        costs.append(0.0)
+        while not ended:
+            observation, reward, ended, _, info = env.step(act(observation))
+            costs[-1] -= reward
+            repairs += info["repaired"]
+    return costs, repairs
+
+
+@pytest.mark.parametrize("instance", [None, "das:n=6"])
+def test_it_plays_the_episodes_of_a_seeded_environment(instance):
+    options = {"instance": instance, "actions": "next", "discipline": "snp", "cost": (2, 0.1)}
+    result = evaluate(in_order, episodes=40, seed=9, **options)
+    assert (result.costs.tolist(), result.repairs) == by_hand(in_order, 40, 9, **options)
+    assert result.repairs > 0
+    assert result.exact is None
+    low, high = stats.t.interval(0.95, 39, result.costs.mean(), stats.sem(result.costs))
+    assert (result.mean - result.ci95, result.mean + result.ci95) == pytest.approx((low, high))
+
+
+def test_our_policies_meet_the_same_scenarios_as_a_function():
+    policy = make_policy("nearest", gym.make("VRPSD-v0"))
+    assert (
+        evaluate(policy, episodes=30, seed=2).costs.tolist()
+        == by_hand(lambda o: policy.predict(o)[0], 30, 2)[0]
+    )
+
+
+def test_a_planner_plans_anew_for_each_generated_instance():
+    on_generator = evaluate(make_policy("nearest"), "das:n=6", 3, seed=5)
+    assert on_generator.costs[0] == evaluate(make_policy("nearest"), "das:n=6,seed=5", 1, seed=5).costs[0]
+
+
+def test_a_function_may_ask_for_the_masks():
+    def first_legal(observation, action_masks, info):
+        assert np.array_equal(action_masks, info["action_mask"])
+        return action_masks.argmax()
+
+    assert evaluate(first_legal, episodes=5, actions="skip", strict=True).repairs == 0
+
+
+def test_results_do_not_depend_on_the_batches_or_the_workers(monkeypatch):
+    policy = make_policy("random", small_instance(1))
+    whole = evaluate(policy, episodes=50).costs
+    policy.batch_size = 7
+    monkeypatch.setattr(workers, "_TRY_ALONE", 0)
+    monkeypatch.setattr(workers, "_WORTH_WORKERS", 0)
+    assert np.array_equal(evaluate(policy, episodes=50, jobs=2).costs, whole)
+    assert np.array_equal(evaluate(policy, episodes=20).costs, whole[:20])
+
+
+def test_given_scenarios_are_replayed():
+    instance = Instance(coords=[[0, 0], [3, 4]], capacity=2, demands=[{1: 0.5, 5: 0.5}])
+    assert evaluate(make_policy("nearest"), instance, demands=[[1], [5], [4]]).costs.tolist() == [10, 30, 20]
+
+
+def test_a_users_planner_and_policy():
+    class Shuttle(Policy):
+        def act(self, states):
+            nodes = np.where(states.position > 0, 0, states.node_mask.argmax(axis=1))
+            return np.column_stack([states.service_max, nodes])
+
+    class Shuttling(Planner):
+        name = "shuttle"
+
+        def build(self, instance, rules):
+            return Shuttle(instance, rules)
+
+    instance = small_instance(2)
+    assert evaluate(Shuttling(), instance, 5, strict=True).mean == pytest.approx(
+        2 * instance.distances[0].sum()
+    )
+
+
+def test_a_policy_for_other_rules_or_another_instance_is_refused_before_it_moves():
+    policy = make_policy("optimal", small_instance(0), discipline="snp")
+    with pytest.raises(DoesNotFitError, match="does not fit discipline unsplit"):
+        evaluate(policy, discipline="unsplit")
+    with pytest.raises(DoesNotFitError, match="another instance"):
+        evaluate(policy, small_instance(1))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ({"episodes": 0}, "episodes must be at least 1"),
+        ({"episodes": 10**9}, "above the limit"),
+        ({"seed": -1}, "seed must be at least 0"),
+        ({"jobs": 0}, "`jobs`"),
+        ({"dicipline": "np"}, "Did you mean 'discipline'"),
+        ({"policy": "window"}, r"make_policy\('window'\)"),
+        ({"actions": "full"}, 'use actions="next"'),
+    ],
+)
+def test_bad_arguments_name_the_cause(arguments, cause):
+    with pytest.raises(VRPSDError, match=cause):
+        evaluate(**{"policy": in_order, "actions": "next"} | arguments)
