@@ -1,0 +1,133 @@
+"""The expected distance to go along one route, for each state of the load (Das 2004, §6.2.1 and §6.5).
+
+A state is (picked, load): the goods picked up and the goods to deliver, which together fit in Q. The
+vehicle serves all that it can, and after a failure goes to the depot and back until the customer is done.
+It skips absent customers, and knows who is next. Without `early` it visits the depot between two customers
+only if it could not serve the next at all; with `early`, whenever that is shorter in expectation.
+
+A route of n customers with K amounts each costs O(nKQ²), and O(nKQ) without pickups.
+"""
+
+import numpy as np
+
+from vrpsd_gym.arrays import Bools, Floats, Ints
+from vrpsd_gym.jit import kernel
+
+_TIE = 1 - 1e-12
+
+
+@kernel
+def route_tables(
+    distances: Floats,
+    starts: Ints,
+    values: Ints,
+    probabilities: Floats,
+    is_pickup: Bools,
+    presence: Floats,
+    known: Ints,
+    route: Ints,
+    picked: int,
+    capacity: int,
+    early: bool,
+    generous: bool,
+) -> tuple[Floats, Ints, Floats, Ints]:
+    """The fields of `Tables`, for a vehicle that has picked up at most `picked` before the route.
+
+    `known` holds each node's amount, or -1 for its distribution. Of equally good loads the least is taken,
+    or with `generous` the largest.
+    """
+    size = len(route)
+    highs, rows = np.empty(size, np.int64), np.empty(size + 1, np.int64)
+    last_pickup, tallest, highest = -1, 1, 0
+    for i in range(size):
+        highs[i] = values[starts[route[i] + 1] - 1] if known[route[i]] < 0 else known[route[i]]
+        highest = max(highest, highs[i])
+        last_pickup = i if is_pickup[route[i]] else last_pickup
+    for i in range(size + 1):  # only amounts that can have been picked up, and only while they matter
+        rows[i] = min(picked, capacity) + 1 if i <= last_pickup else 1
+        tallest = max(tallest, rows[i])
+        picked += highs[i] if i < size and is_pickup[route[i]] else 0
+
+    arrive, depart = np.empty((size, tallest, capacity + 1)), np.empty(size)
+    loads = np.empty((size, min(highest, capacity) + 1), np.int64)
+    after, leave, back = (
+        np.empty((tallest, capacity + 1)),
+        np.empty((tallest, capacity + 1)),
+        np.empty(highest + 1),
+    )
+    for i in range(size - 1, -1, -1):
+        node, height, unseen = route[i], rows[i + 1], 1.0
+        pickup, round_trip = is_pickup[node], distances[node, 0] + distances[0, node]
+        for j in range(i + 1, size + 1):
+            target = route[j] if j < size else 0
+            chance = unseen * (presence[target] if j < size else 1.0)
+            direct, via = distances[node, target], distances[node, 0] + (depart[j] if j < size else 0.0)
+            for p in range(height):
+                top = capacity - p
+                if j == size or node == 0:
+                    for load in range(top + 1):
+                        leave[p, load] = via
+                else:
+                    row, cap = min(p, rows[j] - 1), via if early else np.inf
+                    for load in range(top + 1):
+                        leave[p, load] = min(direct + arrive[j, row, load], cap)
+                    if not early:
+                        leave[p, top if is_pickup[target] else 0] = via
+                for load in range(top + 1):
+                    after[p, load] = chance * leave[p, load] + (after[p, load] if j > i + 1 else 0.0)
+            for owed in range(1, min(highs[i], capacity) + 1):
+                kept = _best_load(leave, min(owed, height - 1) if pickup else 0, capacity - owed, generous)
+                rest = round_trip + leave[min(owed, height - 1) if pickup else 0, kept]
+                back[owed] = chance * rest + (back[owed] if j > i + 1 else 0.0)
+                if j == i + 1:
+                    loads[i, owed] = kept if pickup else kept + owed
+            unseen -= chance
+            if unseen <= 0:
+                break
+        for owed in range(capacity + 1, highs[i] + 1):
+            back[owed] = round_trip + back[owed - capacity]
+
+        table = arrive[i]
+        for p in range(rows[i]):
+            for load in range(capacity - p + 1):
+                table[p, load] = 0.0
+        if known[node] >= 0:
+            _add_outcome(table, rows[i], after, height, back, pickup, highs[i], 1.0)
+        else:
+            for k in range(starts[node], starts[node + 1]):
+                _add_outcome(table, rows[i], after, height, back, pickup, values[k], probabilities[k])
+        loads[i, 0] = _best_load(table, np.int64(0), capacity, generous)
+        depart[i] = distances[0, node] + table[0, loads[i, 0]]
+    return arrive, rows, depart, loads
+
+
+@kernel
+def _add_outcome(
+    arrive: Floats,
+    rows: int,
+    after: Floats,
+    height: int,
+    back: Floats,
+    pickup: bool,
+    amount: int,
+    chance: float,
+) -> None:
+    """Add what one amount contributes. `after` follows a full service, and `back[owed]` a failure."""
+    capacity, shift = arrive.shape[1] - 1, np.uint64(0 if pickup else amount)
+    for p in range(rows):
+        top, row = capacity - p, min(p + amount if pickup else p, height - 1)
+        enough = max(top + 1 - amount, 0)  # how many loads can serve it all
+        for k in range(np.uint64(enough)):  # unsigned indices let the loop be vectorised
+            arrive[p, k + shift] += chance * after[row, k]
+        for k in range(top + 1 - enough):
+            arrive[p, top - k if pickup else k] += chance * back[amount - k]
+
+
+@kernel
+def _best_load(table: Floats, row: int, most: int, generous: bool) -> int:
+    best, least = 0, np.inf
+    for k in range(most + 1):
+        load = most - k if generous else k
+        if table[row, load] < least * _TIE:
+            best, least = load, table[row, load]
+    return best
