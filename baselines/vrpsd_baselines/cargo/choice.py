@@ -18,25 +18,38 @@ from vrpsd_gym.policy import Policy
 from vrpsd_gym.rules import Rules
 
 
-def check_whole_deliveries(name: str, instance: Instance, rules: Rules, known: bool = False) -> None:
+def require_whole_deliveries(instance: Instance, rules: Rules, known: bool = False) -> None:
     """Refuse what a policy cannot play if it delivers each demand in one piece, which may be `known`."""
     if instance.max_demand > instance.capacity:
         raise DoesNotFitError(
-            f"{name!r} delivers each demand in one piece, but one can be {instance.max_demand}, above the "
-            f"capacity of {instance.capacity}. Use the discipline 'unsplit', which caps endless tails, or a "
-            "policy that splits deliveries."
+            f"It delivers each demand in one piece, but one can be {instance.max_demand}, above the capacity "
+            f"of {instance.capacity}. Use a policy that splits, or 'unsplit', which caps endless tails."
         )
-    if rules.discipline in ("np", "snp") and not known and rules.reveal != "start":
+    if not known:
+        require_driving_on(rules, "np", "snp")
+
+
+def require_driving_on(rules: Rules, *forbidding: str) -> None:
+    """Refuse the disciplines that forbid a policy's way of putting off a demand that it has just seen."""
+    if rules.discipline in forbidding and rules.reveal != "start":
         raise DoesNotFitError(
-            f"{name!r} may leave a customer without delivering, which the discipline {rules.discipline!r} "
-            "forbids. Use 'unsplit', 'rnp' or 'any'."
+            f"It puts off deliveries, which the discipline {rules.discipline!r} forbids. Use 'unsplit', 'rnp' "
+            "or 'any'."
         )
+
+
+def require_splitting(instance: Instance, rules: Rules) -> None:
+    """Refuse what a policy cannot play if it splits deliveries. A demand of 1 is never split."""
+    if rules.unsplit and instance.max_demand > 1:
+        raise DoesNotFitError("It splits deliveries. Use a discipline other than 'unsplit'.")
+
+
+def check_whole_deliveries(name: str, instance: Instance, rules: Rules) -> None:
+    require_whole_deliveries(instance, rules)
 
 
 def check_splitting(name: str, instance: Instance, rules: Rules) -> None:
-    """Refuse what a policy cannot play if it splits deliveries. A demand of 1 is never split."""
-    if rules.unsplit and instance.max_demand > 1:
-        raise DoesNotFitError(f"{name!r} splits deliveries. Use a discipline other than 'unsplit'.")
+    require_splitting(instance, rules)
 
 
 def proven(instance: Instance, tour: Ints, ratio: float) -> float | None:

@@ -5,9 +5,9 @@ from abc import abstractmethod
 from dataclasses import dataclass
 
 from vrpsd_baselines.cargo.choice import (
-    check_splitting,
-    check_whole_deliveries,
     empty_policy,
+    require_splitting,
+    require_whole_deliveries,
     split_policy,
     sweep_policy,
 )
@@ -40,7 +40,7 @@ class _Sweep(TourPlanner):
 
     def check(self, instance: Instance, rules: Rules) -> None:
         super().check(instance, rules)
-        check_whole_deliveries(self.name, instance, rules)
+        require_whole_deliveries(instance, rules)
         for setting in self.settings(gamma_of(instance, rules)):
             check_backup(setting.ceiling, setting.backup)
 
@@ -111,7 +111,7 @@ class Alg2(_Sweep):
         super().check(instance, rules)
         above = in_units(self.backup, instance.capacity)
         if largest_set(instance, above) > 2:
-            check_sets(self.name, instance, above, self.max_sets)
+            check_sets(instance, above, self.max_sets)
 
 
 @dataclass(frozen=True)
@@ -187,7 +187,7 @@ class AlgS(TourPlanner):
 
     def check(self, instance: Instance, rules: Rules) -> None:
         super().check(instance, rules)
-        check_splitting(self.name, instance, rules)
+        require_splitting(instance, rules)
 
     def seconds(self, instance: Instance, rules: Rules, episodes: int) -> float:
         refills = instance.table.means.sum() / max(self._ceiling(instance, rules) * instance.capacity, 1)

@@ -79,11 +79,11 @@ def most_sets(instance: Instance, above: float, limit: float) -> float:
         return math.inf
 
 
-def check_sets(name: str, instance: Instance, above: float, limit: int) -> None:
+def check_sets(instance: Instance, above: float, limit: int) -> None:
     """Refuse an instance on which a scenario could have more than `limit` sets."""
     if most_sets(instance, above, limit) > limit:
         raise TooLargeError(
-            f"{name!r} lists every set of demands above {above:g} that fits one trip, and here there can be "
+            f"It lists every set of demands above {above:g} that fits one trip, and here there can be "
             f"more than {limit:,}. Raise `backup`, or `max_sets` (up to {MOST_SETS:,})."
         )
 

@@ -21,10 +21,7 @@ class KnownPlanner(Planner):
 
     def check(self, instance: Instance, rules: Rules) -> None:
         if rules.reveal != "start" and not is_fixed(instance):
-            raise DoesNotFitError(
-                f'{self.name!r} needs the demands before it leaves. Use reveal="start" or fixed demands, or '
-                f"'explore-then-solve:solver={self.name}'."
-            )
+            raise DoesNotFitError('It needs known demands. Use reveal="start", or fixed demands.')
         super().check(instance, rules)
 
     def seconds(self, instance: Instance, rules: Rules, episodes: int) -> float:
@@ -47,10 +44,10 @@ def most_units(instance: Instance) -> int:
     return sum(demand.high for demand in instance.demands)
 
 
-def check_units(name: str, instance: Instance) -> None:
+def check_units(instance: Instance) -> None:
     """Refuse an instance whose total demand is too large for an algorithm that takes it unit by unit."""
     if most_units(instance) > MOST_UNITS:
         raise TooLargeError(
-            f"{name!r} looks at every unit of demand, and there can be {most_units(instance):,}, above the "
+            f"It looks at every unit of demand, and there can be {most_units(instance):,}, above the "
             f"limit of {MOST_UNITS:,}. Count demand in a larger unit (the `unit` option), or use 'otpd'."
         )

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import partial
 
-from vrpsd_baselines.cargo.choice import check_splitting, proven
+from vrpsd_baselines.cargo.choice import proven, require_splitting
 from vrpsd_baselines.cargo.itinerary import ItineraryPolicy, SolvedPolicy
 from vrpsd_baselines.cargo.options import TourPlanner
 from vrpsd_baselines.known.base import KnownPlanner, check_units, most_units
@@ -34,10 +34,10 @@ class Otp(KnownPlanner, TourPlanner):
         super().check(instance, rules)
         if not _may_hold_back(instance, rules):
             raise DoesNotFitError(
-                f"{self.name!r} may begin with a part of a demand, which the discipline {rules.discipline!r} "
+                f"It may begin with a part of a demand, which the discipline {rules.discipline!r} "
                 "forbids. Use the discipline 'any'."
             )
-        check_units(self.name, instance)
+        check_units(instance)
 
     def scenario_seconds(self, instance: Instance, rules: Rules) -> float:
         return super().scenario_seconds(instance, rules) + 3e-8 * instance.fill_rate * instance.capacity
@@ -64,7 +64,7 @@ class Otpm(KnownPlanner, TourPlanner):
 
     def check(self, instance: Instance, rules: Rules) -> None:
         super().check(instance, rules)
-        check_splitting(self.name, instance, rules)
+        require_splitting(instance, rules)
 
     def build(self, instance: Instance, rules: Rules) -> ItineraryPolicy:
         tour = self.tour_for(instance)
@@ -99,8 +99,8 @@ class Kruskal(KnownPlanner):
 
     def check(self, instance: Instance, rules: Rules) -> None:
         super().check(instance, rules)
-        check_splitting(self.name, instance, rules)
-        check_equal_radii(self.name, instance)
+        require_splitting(instance, rules)
+        check_equal_radii(instance)
 
     def scenario_seconds(self, instance: Instance, rules: Rules) -> float:
         return super().scenario_seconds(instance, rules) + 5e-4 + 2e-7 * instance.n**2
@@ -121,10 +121,10 @@ class PrimalDual(KnownPlanner):
 
     def check(self, instance: Instance, rules: Rules) -> None:
         super().check(instance, rules)
-        check_zero_one(self.name, instance)
+        check_zero_one(instance)
         if len(instance.customers) > MOST_PRIMAL_DUAL:
             raise TooLargeError(
-                f"{self.name!r} takes up to {MOST_PRIMAL_DUAL} customers, not {len(instance.customers):,}. Use "
+                f"It takes up to {MOST_PRIMAL_DUAL} customers, not {len(instance.customers):,}. Use "
                 "'zhao-xiao-known'."
             )
 

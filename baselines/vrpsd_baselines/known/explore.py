@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from vrpsd_baselines.cargo.choice import proven
+from vrpsd_baselines.cargo.choice import proven, require_driving_on
 from vrpsd_baselines.cargo.itinerary import ItineraryPolicy
 from vrpsd_baselines.cargo.options import TourPlanner, step_seconds
 from vrpsd_baselines.cargo.settings import ALPHA
@@ -20,7 +20,7 @@ from vrpsd_baselines.known.das import Kruskal, Otp, Otpd, Otpm, PrimalDual
 from vrpsd_baselines.known.zhao_xiao import Alg3, Alg4, Approx4, BestCuts, ZhaoXiaoKnown
 from vrpsd_baselines.tours import tour_length
 from vrpsd_gym.arrays import Ints
-from vrpsd_gym.errors import DoesNotFitError, unknown
+from vrpsd_gym.errors import unknown
 from vrpsd_gym.instance import Instance
 from vrpsd_gym.policy import Policy, Script, ScriptedPolicy
 from vrpsd_gym.rules import Rules
@@ -89,11 +89,7 @@ class ExploreThenSolve(TourPlanner):
 
     def check(self, instance: Instance, rules: Rules) -> None:
         super().check(instance, rules)
-        if rules.discipline == "snp" and rules.reveal != "start":
-            raise DoesNotFitError(
-                f"{self.name!r} drives on from customers who are still owed, which the discipline 'snp' "
-                "forbids. Use another discipline."
-            )
+        require_driving_on(rules, "snp")
         self._solver().check(instance, replace(rules, reveal="start"))
 
     def seconds(self, instance: Instance, rules: Rules, episodes: int) -> float:

@@ -15,13 +15,13 @@ from vrpsd_gym.instance import Instance
 _TOLERANCE = 1e-6
 
 
-def check_equal_radii(name: str, instance: Instance) -> None:
+def check_equal_radii(instance: Instance) -> None:
     """Refuse an instance whose customers are not equally far from the depot, both ways, to a millionth."""
     customers = instance.customers
     radii = np.append(instance.distances[0, customers], instance.distances[customers, 0])
     if len(radii) and radii.min() < radii.max() * (1 - _TOLERANCE):
         raise DoesNotFitError(
-            f"{name!r} is for customers who are all equally far from the depot, but here the distances run "
+            f"It is for customers who are all equally far from the depot, but here the distances run "
             f"from {radii.min():.7g} to {radii.max():.7g}. Use 'otpd'."
         )
 

@@ -28,14 +28,14 @@ class Solved(NamedTuple):
     bound: float
 
 
-def check_zero_one(name: str, instance: Instance) -> None:
+def check_zero_one(instance: Instance) -> None:
     """Refuse an instance on which, in some scenario, one trip cannot take all small demands and a large one."""
     half = instance.capacity // 2
     small = np.array([demand.values[demand.values <= half].max(initial=0) for demand in instance.demands])
     needed = small.sum() + (np.array([demand.high for demand in instance.demands]) - small).max()
     if needed > instance.capacity:
         raise DoesNotFitError(
-            f"{name!r} is for 0/1 demands: one trip must hold any one demand above half the capacity, and all "
+            f"It is for 0/1 demands: one trip must hold any one demand above half the capacity, and all "
             f"the smaller ones. Here that can take {needed}, and the capacity is {instance.capacity}. Use "
             "'zhao-xiao-known'."
         )

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import partial
 
-from vrpsd_baselines.cargo.choice import check_splitting, check_whole_deliveries, proven
+from vrpsd_baselines.cargo.choice import proven, require_splitting, require_whole_deliveries
 from vrpsd_baselines.cargo.itinerary import ItineraryPolicy, SolvedPolicy
 from vrpsd_baselines.cargo.options import TourPlanner, check_backup, check_shares
 from vrpsd_baselines.cargo.planners import TwoCeilings
@@ -56,10 +56,10 @@ class Alg3(KnownPlanner, TourPlanner):
 
     def check(self, instance: Instance, rules: Rules) -> None:
         super().check(instance, rules)
-        check_whole_deliveries(self.name, instance, rules, known=True)
+        require_whole_deliveries(instance, rules, known=True)
         setting = self.setting(instance, rules)
         check_backup(setting.ceiling, setting.backup)
-        check_sets(self.name, instance, in_units(setting.backup, instance.capacity), self.max_sets)
+        check_sets(instance, in_units(setting.backup, instance.capacity), self.max_sets)
 
     def scenario_seconds(self, instance: Instance, rules: Rules) -> float:
         return programme_seconds(min(self.sets(instance, self.setting(instance, rules)), self.max_sets))
@@ -91,7 +91,7 @@ class Approx4(KnownPlanner, TwoCeilings):
 
     def check(self, instance: Instance, rules: Rules) -> None:
         super().check(instance, rules)
-        check_whole_deliveries(self.name, instance, rules, known=True)
+        require_whole_deliveries(instance, rules, known=True)
 
     def build(self, instance: Instance, rules: Rules) -> ItineraryPolicy:
         tour, gamma = self.tour_for(instance), gamma_of(instance, rules)
@@ -120,7 +120,7 @@ class Alg4(KnownPlanner, TourPlanner):
 
     def check(self, instance: Instance, rules: Rules) -> None:
         super().check(instance, rules)
-        check_whole_deliveries(self.name, instance, rules, known=True)
+        require_whole_deliveries(instance, rules, known=True)
 
     def build(self, instance: Instance, rules: Rules) -> ItineraryPolicy:
         return Approx4(self.tour, self.ceiling, chance=1.0).build(instance, rules)
@@ -136,8 +136,8 @@ class BestCuts(KnownPlanner, TourPlanner):
 
     def check(self, instance: Instance, rules: Rules) -> None:
         super().check(instance, rules)
-        check_splitting(self.name, instance, rules)
-        check_units(self.name, instance)
+        require_splitting(instance, rules)
+        check_units(instance)
 
     def scenario_seconds(self, instance: Instance, rules: Rules) -> float:
         units = instance.fill_rate * instance.capacity

@@ -74,6 +74,21 @@ def test_the_dual_certifies_larger_instances(seed):
     assert policy.dual_bound - 1e-9 <= played(policy) <= 2 * policy.dual_bound + 1e-9
 
 
+def test_a_programme_with_a_fractional_optimum():
+    upper = [
+        [0, 4, 4, 4, 5, 4],
+        [0, 0, 3, 2, 1, 2],
+        [0, 0, 0, 2, 2, 2],
+        [0, 0, 0, 0, 2, 2],
+        [0] * 5 + [3],
+        [0] * 6,
+    ]
+    instance = Instance(distances=np.add(upper, np.transpose(upper)), capacity=9, demands=[1, 1, 1, 1, 5])
+    policy = make_policy("primal-dual", instance)
+    assert policy.dual_bound == pytest.approx(15) == solve_exact(instance, "unsplit").expected_cost
+    assert played(policy) <= 30
+
+
 def test_delivery_points_alone_are_solved_exactly():
     policy = make_policy("primal-dual", on_a_circle([0, 0.1, 2], 10, [9, 9, 9]))
     assert played(policy) == pytest.approx(6) == policy.dual_bound
