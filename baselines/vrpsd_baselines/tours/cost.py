@@ -106,10 +106,19 @@ def checked_recourse(recourse: Any, rules: Rules | None = None) -> str:
     return recourse
 
 
-def pricing_work(instance: Instance, tour: Ints | None = None) -> float:
+def shared_rules(rules: Rules) -> Rules:
+    """One key for all the rules under which every tour costs the same, so that they share cached tours."""
+    return Rules("unsplit" if rules.unsplit else "any", rules.cost, rules.reveal)
+
+
+def pricing_work(instance: Instance, tour: Ints | None = None, rules: Rules | None = None) -> float:
     """About how many multiplications one exact cost takes. By default, of a tour of all customers."""
-    outcomes = np.diff(instance.table.starts)[instance.customers if tour is None else tour]
-    return float((outcomes + 8).sum()) * (instance.capacity + 32) + 4.0 * len(outcomes) * instance.max_demand
+    tour = instance.customers if tour is None else tour
+    passes = 8
+    if rules is not None:
+        passes += 16 * (rules.b > 0) + 2 * (reach(absence(instance, rules)[tour], _NEGLIGIBLE) - 1)
+    outcomes = np.diff(instance.table.starts)[tour]
+    return float((outcomes + passes).sum()) * (instance.capacity + 32) + 4.0 * len(tour) * instance.max_demand
 
 
 def check_size(instance: Instance, rows: int, tour: Ints | None = None) -> None:
@@ -157,7 +166,7 @@ def _solve(instance: Instance, rules: Rules, tour: Ints, recourse: str, full: bo
     short, leave, loads = np.empty(instance.max_demand + 1), np.empty(size), np.empty(size, np.int64)
     problem = (instance.distances, *instance.table[:3], tour, absent)
     options = recursion_options(rules, recourse, full)
-    work = pricing_work(instance, tour) + size * np.count_nonzero(absent) * instance.capacity
+    work = pricing_work(instance, tour, rules)
     stride = max(1, int(size * _SLICE / max(work, _SLICE)))
     with progress("Pricing a tour", size) as advance:
         for stop in range(size, 0, -stride):

@@ -85,6 +85,11 @@ def solve_routes(
     return [np.array([visit.idx + 1 for visit in route if visit.is_client()]) for route in best.routes()]
 
 
+def iteration_seconds(customers: int) -> float:
+    """A rough forecast of the time of one iteration."""
+    return 6e-6 * min(customers, 60) + 4e-7 * customers + 2e-5
+
+
 def cut_to_fit(tour: Ints, demands: Floats | Ints, capacity: float) -> list[Ints]:
     """`tour` in pieces, each as long as the capacity allows."""
     cuts, carried = [], 0.0

@@ -1,0 +1,88 @@
+"""The best tours of a few customers, from the exact cost of every order.
+
+Orders that end alike share that part of the recursion, so all n! of them cost O(n!·Q·K).
+"""
+
+import itertools
+import math
+from functools import cache
+
+import numpy as np
+
+from vrpsd_baselines.tours.cost import WORK_PER_SECOND, absence, pricing_work, recursion_options
+from vrpsd_baselines.tours.recursion import recurse
+from vrpsd_gym.arrays import Floats, Ints
+from vrpsd_gym.instance import Instance
+from vrpsd_gym.jit import kernel
+from vrpsd_gym.rules import Rules
+
+_MOST_CUSTOMERS = 8
+
+
+def exhaustive_seconds(instance: Instance) -> float:
+    """A rough forecast of the time that `best_orders` takes."""
+    size = len(instance.customers)
+    if size > _MOST_CUSTOMERS:
+        return math.inf
+    return math.e * math.factorial(max(size - 1, 0)) * pricing_work(instance) / WORK_PER_SECOND
+
+
+def best_orders(instance: Instance, rules: Rules, recourse: str, count: int) -> list[Ints]:
+    """The `count` cheapest tours, the best first."""
+    size, width = len(instance.customers), instance.capacity + 1
+    tours = instance.customers[_orders(size)]
+    costs = np.empty(len(tours))
+    _price_all(
+        instance.distances,
+        *instance.table[:3],
+        tours,
+        absence(instance, rules)[tours],
+        *recursion_options(rules, recourse),
+        np.empty(instance.max_demand + 1),
+        np.empty((size, width)),
+        np.empty((1, width)),
+        np.empty(size),
+        np.empty(size, np.int64),
+        costs,
+    )
+    return list(tours[np.argsort(costs, kind="stable")[:count]])
+
+
+@cache
+def _orders(size: int) -> Ints:
+    """All permutations, with those that end alike next to each other."""
+    return np.array(list(itertools.permutations(range(size))), np.int64)[:, ::-1].copy()
+
+
+@kernel(_nrt=False)
+def _price_all(
+    distances: Floats,
+    starts: Ints,
+    values: Ints,
+    probabilities: Floats,
+    tours: Ints,
+    absent: Floats,
+    when: int,
+    a: float,
+    b: float,
+    unsplit: bool,
+    known: bool,
+    choose: bool,
+    short: Floats,
+    before: Floats,
+    after: Floats,
+    leave: Floats,
+    loads: Ints,
+    costs: Floats,
+) -> None:
+    for row in range(len(tours)):
+        stop = len(leave)
+        while row and tours[row, stop - 1] == tours[row - 1, stop - 1]:
+            stop -= 1
+        recurse(
+            distances, starts, values, probabilities, tours[row], absent[row], when, a, b, unsplit, known, choose,
+            row * 0, stop, short, before, after, leave, loads,
+        )  # fmt: skip
+        costs[row] = 0
+        for place in range(len(leave) - 1, -1, -1):
+            costs[row] = absent[row, place] * costs[row] + (1 - absent[row, place]) * leave[place]

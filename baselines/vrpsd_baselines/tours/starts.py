@@ -1,0 +1,35 @@
+"""Tours for the search to start from."""
+
+import numpy as np
+
+from vrpsd_baselines.tours.routing import solve_routes
+from vrpsd_baselines.tours.short import submatrix
+from vrpsd_baselines.tours.two_opt import nearest_neighbour, two_opt
+from vrpsd_gym.arrays import Floats, Ints, frozen
+from vrpsd_gym.instance import Instance
+
+
+def plain_cycle(instance: Instance) -> Ints:
+    """Nearest neighbour and 2-opt from the depot."""
+    nodes = np.append(0, instance.customers)
+    distances = submatrix(instance, nodes)
+    return nodes[two_opt(distances, nearest_neighbour(distances))[1:]]
+
+
+def routed_start(instance: Instance, share: float, iterations: int, seed: int, deadline: float) -> Ints:
+    """PyVRP's routes for the mean demands and a `share` of the capacity, joined into one tour."""
+    nodes, room = np.append(0, instance.customers), share * instance.capacity
+    means = instance.table.means[nodes]
+    means = np.minimum(np.where(means > instance.capacity, means % instance.capacity, means), room)
+    distances = submatrix(instance, nodes)
+    routes = solve_routes(distances, means, room, iterations=iterations, seed=seed, deadline=deadline)
+    return nodes[np.concatenate(_chained(distances, routes))]
+
+
+def _chained(distances: Floats, routes: list[Ints]) -> list[Ints]:
+    """The routes in an order in which neighbours follow each other."""
+    order, sizes = np.concatenate(routes), np.array([len(route) for route in routes])
+    firsts = sizes.cumsum() - sizes
+    sums = np.array([np.add.reduceat(distances[route].sum(axis=0)[order], firsts) for route in routes])
+    apart = frozen(sums / np.outer(sizes, sizes))
+    return [routes[k] for k in two_opt(apart, nearest_neighbour(apart))]
