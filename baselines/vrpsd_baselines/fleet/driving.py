@@ -77,20 +77,18 @@ class Driver(FleetPolicy):
         if position == 0:
             loads = memory.model.tables(ahead, 0, self.refills_early(state, ahead)).loads
             return int(loads[0, min(owed, capacity)]), ahead[0]
-        return service, (0 if self._goes_by_depot(state, memory, service) else ahead[0])
+        return service, (0 if self.goes_by_depot(state, memory, service) else ahead[0])
 
-    def _goes_by_depot(self, state: FleetState, day: Day, service: int) -> bool:
+    def goes_by_depot(self, state: FleetState, day: Day, service: int) -> bool:
+        """Whether the vehicle, after that service, visits the depot on the way to its next customer."""
         vehicle, ahead, is_pickup = state.vehicle, day.routes[state.acting], self.instance.is_pickup
         load, picked = vehicle.load, vehicle.picked
         load, picked = (load, picked + service) if is_pickup[vehicle.position] else (load - service, picked)
-        if is_pickup[ahead[0]] and not state.cutoff_passed:
-            return False
         if not self.refills_early(state, ahead):
-            return load + picked == self.instance.capacity if is_pickup[ahead[0]] else load == 0
-        tables, distances = (
-            day.model.tables(ahead, picked, True),
-            self.instance.base.distances[vehicle.position],
-        )
+            is_full = load + picked == self.instance.capacity
+            return is_full and state.cutoff_passed if is_pickup[ahead[0]] else load == 0
+        tables = day.model.tables(ahead, picked, early=True)
+        distances = self.instance.base.distances[vehicle.position]
         return distances[0] + tables.depart[0] <= distances[ahead[0]] + tables.value(0, picked, load)
 
 
