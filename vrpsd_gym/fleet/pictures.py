@@ -1,6 +1,7 @@
 """A fleet's day as a map of its routes, beside a timeline for each vehicle."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -11,13 +12,12 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
-from vrpsd_gym.errors import VRPSDError
 from vrpsd_gym.fleet.core import FleetCore
-from vrpsd_gym.fleet.evaluation import play_episode
-from vrpsd_gym.fleet.sources import FleetSource, make_fleet_instance
 from vrpsd_gym.pictures.layout import positions
 from vrpsd_gym.pictures.style import ALARM, FAINT, INK, colour, literal, new_figure, pixels, tidy
+from vrpsd_gym.progress import track
 
+_MOST_FRAMES = 40
 _WAITING = "#dddddd"
 _ROW_INCHES = 3.4
 _MARKS: dict[str, dict[str, Any]] = {
@@ -28,34 +28,20 @@ _MARKS: dict[str, dict[str, Any]] = {
 }
 
 
-def draw_episodes(
-    instance: FleetSource, policies: Mapping[str, Any], seed: int = 0, episode: int = 0, **options: Any
-) -> Figure:
-    """A row for each named policy, all on the same scenario. `options` are the environment's."""
-    if not policies:
-        raise VRPSDError("There is nothing to draw. Name at least one policy.")
-    instance = make_fleet_instance(instance, seed)
-    return _figure(
-        {name: play_episode(one, instance, seed, episode, **options) for name, one in policies.items()}
-    )
-
-
-def frame(core: FleetCore) -> NDArray[np.uint8]:
-    """The episode so far, as RGB values. It shows nothing unrevealed."""
-    return pixels(_figure({core.instance.name: core}))
-
-
-def _figure(cores: Mapping[str, FleetCore]) -> Figure:
+def episodes_figure(cores: Mapping[str, FleetCore], now: float = math.inf) -> Figure:
+    """A row for each named episode, as it stood at the time `now`. It shows nothing unrevealed."""
     figure = new_figure(11, _ROW_INCHES * len(cores) + 0.4)
     rows = figure.subplots(len(cores), 2, width_ratios=(1, 2), squeeze=False)
     ends = [time for core in cores.values() for time in (*core.finishes, *_limits(core).values())]
     for (left, right), (name, core) in zip(rows, cores.items(), strict=True):
-        _draw_routes(left, core)
-        _draw_timeline(right, core, 1.03 * max(ends) or 1)
-        metrics = core.metrics()
-        figures = f"cost {core.cost:.4g}, overtime {metrics['overtime']:.3g}"
+        _draw_routes(left, core, now)
+        _draw_timeline(right, core, now, 1.03 * max(ends) or 1)
+        finishes, metrics = np.minimum(core.finishes, now), core.metrics()
+        figures = f"cost {(finishes + core.instance.surcharge(finishes)).sum():.4g}"
+        if now >= metrics["latest finish"]:
+            figures += f", overtime {metrics['overtime']:.3g}, latest finish {metrics['latest finish']:.4g}"
         left.set_title(literal(name, 40), fontsize=10, fontweight="bold")
-        right.set_title(f"{figures}, latest finish {metrics['latest finish']:.4g}", fontsize=9, pad=14)
+        right.set_title(figures, fontsize=9, pad=14)
     marks = [
         Line2D([], [], linestyle="", markersize=5, label=kind, **style) for kind, style in _MARKS.items()
     ]
@@ -64,24 +50,42 @@ def _figure(cores: Mapping[str, FleetCore]) -> Figure:
     return figure
 
 
+def frame(core: FleetCore) -> NDArray[np.uint8]:
+    """The episode so far, as RGB values."""
+    return pixels(episodes_figure({core.instance.name: core}))
+
+
+def frames(cores: Mapping[str, FleetCore]) -> Iterator[NDArray[np.uint8]]:
+    """The episodes at even steps of time, as RGB values."""
+    count = min(_MOST_FRAMES, 1 + max(len(core.legs) for core in cores.values()))
+    times = np.linspace(max(core.finishes.max() for core in cores.values()), 0, count)[::-1]
+    return (pixels(episodes_figure(cores, now)) for now in track(times.tolist(), "Drawing"))
+
+
 def _limits(core: FleetCore) -> dict[str, float]:
     instance = core.instance
     limits = {"W": instance.cutoff or None, "OL": instance.overtime_limit, "SL": instance.safety_limit}
     return {name: limit for name, limit in limits.items() if limit is not None}
 
 
-def _kinds(core: FleetCore) -> NDArray[np.str_]:
+def _kinds(core: FleetCore, now: float) -> NDArray[np.str_]:
     pickups = core.instance.is_pickup
     kinds = np.where(pickups, "pickup", "delivery").astype("U12")
-    kinds[pickups & (core.state.residual == 0) & (core.demands == 0)] = "did not call"
+    if now >= core.instance.cutoff:
+        kinds[pickups & (core.state.residual == 0) & (core.demands == 0)] = "did not call"
     kinds[0] = "depot"
     return kinds
 
 
-def _draw_routes(axes: Axes, core: FleetCore) -> None:
-    points, kinds = positions(core.instance.base), _kinds(core)
-    segments = [points[[leg.origin, leg.target]] for leg in core.legs]
-    axes.add_collection(LineCollection(segments, colors=[colour(leg.vehicle) for leg in core.legs], lw=1.2))
+def _draw_routes(axes: Axes, core: FleetCore, now: float) -> None:
+    points, kinds = positions(core.instance.base), _kinds(core, now)
+    legs, segments = [leg for leg in core.legs if leg.departure <= now], []
+    for leg in legs:
+        share = 1 if leg.arrival <= now else (now - leg.departure) / (leg.arrival - leg.departure)
+        segments.append([points[leg.origin], (1 - share) * points[leg.origin] + share * points[leg.target]])
+    axes.add_collection(
+        LineCollection(segments, colors=[colour(leg.vehicle) for leg in legs], linewidths=1.2)
+    )
     for kind, style in _MARKS.items():
         size = 7 if kind == "depot" else 4.5 if len(points) < 150 else 2
         axes.plot(*points[kinds == kind].T, linestyle="", markersize=size, **style)
@@ -89,14 +93,15 @@ def _draw_routes(axes: Axes, core: FleetCore) -> None:
     axes.set_axis_off()
 
 
-def _draw_timeline(axes: Axes, core: FleetCore, horizon: float) -> None:
-    kinds, count = _kinds(core), len(core.finishes)
-    axes.barh(range(count), core.finishes, 0.55, color=_WAITING)
+def _draw_timeline(axes: Axes, core: FleetCore, now: float, horizon: float) -> None:
+    kinds, count = _kinds(core, now), len(core.finishes)
+    axes.barh(range(count), np.minimum(core.finishes, now), 0.55, color=_WAITING)
     for number in range(count):
-        drives = [(leg.departure, leg.arrival - leg.departure) for leg in core.legs if leg.vehicle == number]
+        legs = [leg for leg in core.legs if leg.vehicle == number and leg.departure <= now]
+        drives = [(leg.departure, min(leg.arrival, now) - leg.departure) for leg in legs]
         axes.broken_barh(drives, (number - 0.275, 0.55), color=colour(number), linewidth=0)
     for kind, style in _MARKS.items():
-        stops = [leg for leg in core.legs if kinds[leg.target] == kind]
+        stops = [leg for leg in core.legs if kinds[leg.target] == kind and leg.arrival <= now]
         times, vehicles = [leg.arrival for leg in stops], [leg.vehicle for leg in stops]
         axes.plot(times, vehicles, linestyle="", markersize=4.5 if count < 20 else 2, **style)
     for name, limit in _limits(core).items():
