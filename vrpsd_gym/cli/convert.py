@@ -26,21 +26,15 @@ def convert(
     reading: dict[str, Any],
 ) -> None:
     """Write an instance in the JSON form, which needs no options to load. What it leaves out is noted."""
-    from vrpsd_gym.evaluation import refuse_fleet_options
-    from vrpsd_gym.fleet.sources import is_fleet, make_fleet_instance
+    from vrpsd_gym.cli.either import either_instance
     from vrpsd_gym.formats.json_text import json_pieces, write_json
-    from vrpsd_gym.sources import make_instance
 
     if target and output:
         raise VRPSDError("The output is given twice. Keep OUTPUT or --output.")
     path = None if str(target or output) == "-" else target or output
     if path:
         _check_output(path.expanduser(), [instance, reading.get("distances")], force)
-    if is_fleet(instance):
-        refuse_fleet_options(reading)
-        form = make_fleet_instance(instance, seed).to_dict()
-    else:
-        form = make_instance(instance, seed, **reading).to_dict()
+    form = either_instance(instance, seed, reading).to_dict()
     if path:
         write_json(path, form)
         say(printable(f"Wrote {path}."))

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 VERSION = 1
 
 _STOPS_SHOWN = 10
+_STOP_CELLS = ("{mean:.2f}", "{std:.2f}", "{low}..{high}", "{from_depot:.6g}")
 
 
 @options.with_shared_options
@@ -29,17 +30,18 @@ def info(
     reading: dict[str, Any],
 ) -> None:
     """Show what was understood of an instance, and which exact solvers are in reach."""
-    from vrpsd_gym.evaluation import refuse_fleet_options
-    from vrpsd_gym.fleet.sources import is_fleet, make_fleet_instance
-    from vrpsd_gym.sources import make_instance
+    from vrpsd_gym.cli.either import either_instance
+    from vrpsd_gym.fleet.instance import FleetInstance
 
-    if is_fleet(instance):
-        refuse_fleet_options(rules | reading)
-        fleet = make_fleet_instance(instance, seed)
-        described = fleet.describe()
-        facts = _facts(fleet.base) | {"vehicles": fleet.vehicles, "fleet": described, "exact": []}
+    problem = either_instance(instance, seed, reading)
+    if isinstance(problem, FleetInstance):
+        for option in rules:
+            raise VRPSDError(
+                f"--{option} picks the exact solver for one vehicle, and a fleet has none. Leave it out."
+            )
+        described = problem.describe()
+        facts = _facts(problem.base) | {"vehicles": problem.vehicles, "fleet": described, "exact": []}
     else:
-        problem = make_instance(instance, seed, **reading)
         facts = _facts(problem) | {"exact": _reach(problem, rules)}
         described = _described(facts)
     if json:
@@ -124,8 +126,7 @@ def _stop_table(stops: list[dict[str, Any]]) -> "Table":
     from vrpsd_gym.tables import Table
 
     rows = [
-        [shortened(stop["name"], 40), f"{stop['mean']:.2f}", f"{stop['std']:.2f}"]
-        + [f"{stop['low']}..{stop['high']}", f"{stop['from_depot']:.6g}"]
+        [shortened(stop["name"], 40), *(form.format_map(stop) for form in _STOP_CELLS)]
         for stop in stops[:_STOPS_SHOWN]
     ]
     more = [f"... and {len(stops) - len(rows):,} more, which --json lists."] * (len(stops) > len(rows))

@@ -71,7 +71,7 @@ def save(instance: Instance, path: FilePath) -> None:
 
 
 def recognises(head: str) -> bool:
-    return re.match(r'\s*+(\{|\[\s*+[\[\]{"\d])', head) is not None
+    return re.match(r'(?s)\s*+(?:(?://[^\n]*+|/\*.*?\*/)\s*+)*+(\{|\[\s*+[\[\]{"\d])', head) is not None
 
 
 def read(text: str, options: Options) -> Draft:
@@ -97,10 +97,11 @@ def _check_keys(form: Any) -> None:
             f"The JSON form has version {version}, and this release reads up to version {VERSION}. "
             "Upgrade vrpsd-gym."
         )
-    for key in form:
-        if key not in KEYS and difflib.get_close_matches(
-            str(key)[:40].lower(), set(KEYS) - form.keys(), 1, 0.75
-        ):
+    for key in sorted(
+        form.keys() - KEYS, key=str
+    ):  # a comment may pass, but not what may be a misspelt part of the problem
+        is_table = isinstance(form[key], list) and any(isinstance(row, list) for row in form[key])
+        if is_table or difflib.get_close_matches(str(key)[:40].lower(), set(KEYS) - form.keys(), 1, 0.75):
             raise unknown("key", str(key)[:40], KEYS)
 
 

@@ -28,7 +28,12 @@ def parse_json(text: str) -> Any:
         if error.pos >= len(text.rstrip()) or error.msg.startswith("Unterminated"):
             raise at(error.lineno, "The JSON ends too early, so the file is probably cut off.") from None
         found = quoted(text[error.pos : error.pos + 20].partition("\n")[0])
-        raise at(error.lineno, f"Not valid JSON at column {error.colno}, {found}: {error.msg}.") from None
+        cause = error.msg
+        if text.startswith(("//", "/*", "#"), error.pos):
+            cause = "It has no comments. Remove this one"
+        elif text[: error.pos].rstrip().endswith(",") and text.startswith(("]", "}"), error.pos):
+            cause = "Remove the comma before it"
+        raise at(error.lineno, f"Not valid JSON at column {error.colno}, {found}: {cause}.") from None
     except VRPSDError:
         raise
     except ValueError:

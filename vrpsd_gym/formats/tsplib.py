@@ -39,8 +39,8 @@ MEASURES: dict[str, tuple[int, Callable[[Floats], Floats], Rounding | None]] = {
 }
 
 _SIGNATURE = re.compile(
-    r"^[ \t]*+(DIMENSION[ \t]*+[:=]?[ \t]*+\d++[ \t]*+$|EDGE_WEIGHT_\w++|NODE_COORD_\w++|(NAME|TYPE)[ \t]*+:.*\n\s*+"
-    r"(COMMENT|TYPE|CAPACITY)[ \t]*+:)",
+    r"^[ \t]*+(DIMENSION[ \t]*+[:=]?\s*+\d++[ \t]*+$|EDGE_WEIGHT_\w++|NODE_COORD_\w++|"
+    r"TYPE[ \t]*+:[ \t]*+(A?TSP|A?C?VRP|TOUR))",
     re.IGNORECASE | re.MULTILINE,
 )
 _USED = KNOWN_KEYS | {

@@ -101,6 +101,8 @@ def parse_entries(text: str) -> dict[str, Entry]:
         if key in entries and key != "COMMENT" and (is_section or entries[key].value != match[3].strip()):
             raise at(line, f"{key} is given twice, first on line {entries[key].line}. Keep one.")
         value = match[3] if key in ("NAME", "COMMENT") else _COMMENT.sub("", match[3])
+        if key in ("DIMENSION", "CAPACITY") and not value.strip():  # wrapped onto the next line
+            value = body
         entries[key] = Entry(key, line, value.strip().strip('"'), body, following is None)
         in_section = is_section
         if key == "EOF":

@@ -31,6 +31,7 @@ def stop_rows(columns: Columns, ignored: list[str]) -> list[Row]:
     numeric = axes + columns.all(*DEMAND_ROLES)
     others = {"what is above the header": [row.line for row in columns.sheet.head if row.line < header.line]}
     stops: list[Row] = []
+    end = next((row.line for row in reversed(rows) if not _is_text(row, numeric)), 0)
     group = 0  # where the rows of a subtotal begin
     for row in rows:
         if row.filled == header.filled:
@@ -39,7 +40,10 @@ def stop_rows(columns: Columns, ignored: list[str]) -> list[Row]:
             kind = "the row of units"
         elif _is_total(row, (stops, stops[group:]), axes, numeric):
             kind, group = "totals", len(stops)
-        elif _is_note(row, numeric, below_note=row.line - 1 in others.get("notes", ())):
+        elif _is_text(row, numeric) and (
+            _NOTE.match(row.filled[0])
+            or (row.line > end and _is_footnote(row, row.line - 1 in others.get("notes", ())))
+        ):
             kind = "notes"
         else:
             stops.append(row)
@@ -86,14 +90,16 @@ def _sums_up(row: Row, above: list[Row], column: int) -> bool:
     return False
 
 
-def _is_note(row: Row, numeric: list[int], below_note: bool) -> bool:
-    """Text alone, set apart from the stops. Directly below them it may be a stop that lacks its numbers."""
-    if not numeric or not all(is_absent(row.cell(column)) for column in numeric if column):
-        return False
-    if 0 in numeric and is_numeric(row.cells[0]):
-        return False
-    is_sentence = len(row.filled) == 1 and (row.after_gap or below_note) and len(row.filled[0].split()) > 3
-    return is_sentence or _NOTE.match(row.filled[0]) is not None
+def _is_text(row: Row, numeric: list[int]) -> bool:
+    """Whether the row has nothing where the numbers go, but perhaps words in its first cell."""
+    return bool(numeric) and all(
+        is_absent(row.cell(k)) or (k == 0 and not is_numeric(row.cell(k))) for k in numeric
+    )
+
+
+def _is_footnote(row: Row, below_note: bool) -> bool:
+    """A sentence, set apart. A name alone may be a stop that lacks its numbers."""
+    return len(row.filled) == 1 and (row.after_gap or below_note) and len(row.filled[0].split()) > 3
 
 
 def _check_widths(rows: list[Row], columns: Columns, numeric: list[int]) -> None:

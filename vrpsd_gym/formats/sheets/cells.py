@@ -42,6 +42,11 @@ class Row(NamedTuple):
         return list(filter(None, self.cells))
 
     @property
+    def start(self) -> int:
+        """The first cell that is not blank."""
+        return next(column for column, cell in enumerate(self.cells) if cell)
+
+    @property
     def width(self) -> int:
         """The number of cells, up to the last that is not blank."""
         return next((k for k in range(len(self.cells), 0, -1) if self.cells[k - 1]), 0)

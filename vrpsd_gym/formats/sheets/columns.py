@@ -38,7 +38,7 @@ class Columns:
         if others and self.meanings[others[0]] == self.meanings[best]:
             raise at(
                 self.header.line,
-                f"Both {self.title(best)} and {self.title(others[0])} may hold the {role}. Remove one, or "
+                f"Both {self.title(best)} and {self.title(others[0])} may hold the {role}. Rename one, or "
                 f"choose, as in {option('columns', f'{role}={self.header.cells[best]}')}.",
             )
         self.used.add(best)

@@ -21,6 +21,9 @@ def settle_roles(columns: Columns, rows: list[Row]) -> None:
     for column in columns.all("orders", "mean", "std", "variance", "low", "high"):
         if rows and not any(row.cell(column) for row in rows) and columns.meanings[column].strength < CHOSEN:
             del columns.meanings[column]
+    guesses = [column for column, meaning in columns.meanings.items() if meaning == Meaning("mean", 0)]
+    if len(guesses) > 1 and len({columns.header.cells[column] for column in guesses}) == 1:
+        columns.meanings |= dict.fromkeys(guesses, Meaning("orders"))  # each is headed "Order"
     if len(orders := columns.all("orders")) == 1 and columns.meanings[orders[0]].strength < CHOSEN:
         cells = [row.cell(orders[0]) for row in rows]
         is_dated = any(map(str.isdecimal, words_of(columns.header.cells[orders[0]])))

@@ -3,6 +3,7 @@
 import difflib
 import math
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
@@ -26,7 +27,7 @@ class Directory:
 
     names: Sequence[str]
     is_guess: bool = False
-    strangers: dict[str, None] = field(default_factory=dict)
+    strangers: Counter[str] = field(default_factory=Counter)
 
     def __post_init__(self) -> None:
         keys = [folded(name) for name in self.names]
@@ -55,7 +56,7 @@ class Directory:
     def meet(self, cell: str) -> int | None:
         """As `node`, for a cell that should be a name."""
         if (node := self.node(cell)) is None and cell:
-            self.strangers[cell] = None
+            self.strangers[cell] += 1
         return node
 
     def check_all_met(self, met: Iterable[int | None], what: str, draft: Draft) -> None:

@@ -47,7 +47,9 @@ def find_pairs(sheet: Sheet, draft: Draft) -> Pairs | None:
     body = [row for row in sheet.head if row.width > 1]
     if len(body) < 2 or any(row.width > 3 for row in body):
         return None
-    if draft.nodes <= 3 and all(is_numeric(row.cell(1)) or not row.cell(1) for row in body[1:]):
+    if (draft.nodes <= 3 or len(body) < draft.nodes) and all(
+        is_numeric(row.cell(1)) or not row.cell(1) for row in body[1:]
+    ):
         return None  # a small matrix
     top = next((k for k, row in enumerate(body) if is_numeric(row.cell(2))), 0)
     return Pairs(body[top].line, (0, 1, 2))
@@ -86,6 +88,10 @@ def read_pairs(sheet: Sheet, layout: Pairs, draft: Draft, decimal: str | None) -
                     row.line,
                     f"The row has {row.width} cells, not {width}. Put quotes around a cell with a comma.",
                 )
+            if len(row.filled) == 1 and row.after_gap:  # a note
+                continue
+            if len(row.cells) <= max(layout.columns):
+                raise at(row.line, "The row needs from, to and distance. The file may be cut off.")
             tail, head = directory.meet(row.cell(start)), directory.meet(row.cell(end))
             met.update((tail, head))
             if tail is None or head is None or tail == head:
@@ -100,4 +106,11 @@ def read_pairs(sheet: Sheet, layout: Pairs, draft: Draft, decimal: str | None) -
                     f"and {before:g} above. Keep one.",
                 )
     directory.check_all_met(met, "row", draft)
+    # A further stop has a row for each of ours. A misspelt one has fewer, and leaves a gap.
+    rare = [name for name, count in directory.strangers.items() if count < draft.nodes - 1]
+    if rare and np.isnan(distances).sum() > draft.nodes:
+        line = next(
+            row.line for row in sheet.rows(layout.first) if rare[0] in (row.cell(start), row.cell(end))
+        )
+        raise at(line, f"{quoted(rare[0])} is not among the stops. Name it as in the file of stops.")
     return distances

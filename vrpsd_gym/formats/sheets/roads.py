@@ -1,5 +1,7 @@
 """A second sheet with the road distances: a matrix, or rows of from, to and distance."""
 
+import re
+
 import numpy as np
 
 from vrpsd_gym.arrays import Floats
@@ -25,27 +27,21 @@ def add_roads(text: str, draft: Draft, decimal: str | None) -> None:
         draft.assumed.remove(GREAT_CIRCLE)
 
 
-def _regularity(sheet: Sheet) -> tuple[bool, int, bool]:
-    """The right separator cuts out numbers. A comma is the least likely, as it may be the decimal mark."""
-    rows = [row.filled[:20] for row in sheet.head]
-    split = [cells for cells in rows if len(cells) > 1 and any(map(is_numeric, cells[1:]))]
-    foreign = {";", "\t", "|"} - {sheet.separator}
-    clean = sum(not any(foreign.intersection(cell) for cell in cells) for cells in split)
+def _regularity(sheet: Sheet) -> tuple[int, bool]:
+    """The right separator cuts out numbers, and leaves no other separator beside a digit."""
     if sheet.separator == " ":
-        clean = sum(
-            all(is_numeric(cell) and cell[-1] != "," for cell in cells[2:] or cells) for cells in split
-        )
-        clean -= any(cell.endswith((",", ";")) for cells in split for cell in cells) * len(split)
-    return clean > 0, clean, sheet.separator not in ", "
+        foreign = r"[;|]|,$|^,|,\S*,|\D,|,\D"
+    else:
+        foreign = "|".join(rf"\d ?\{other}|\{other} ?\d" for other in ";\t|" if other != sheet.separator)
+    rows = (row.filled[:20] for row in sheet.head)
+    clean = [cells for cells in rows if not any(re.search(foreign, cell) for cell in cells)]
+    return sum(len(cells) > 1 and any(map(is_numeric, cells)) for cells in clean), sheet.separator != " "
 
 
 def _completed(distances: Floats, draft: Draft) -> Floats:
     """The matrix without gaps (NaN): a way that is not given is as long as the way back."""
     np.fill_diagonal(distances, 0)
     upper = ~np.tri(draft.nodes, dtype=bool)
-    for half, other in ((upper, upper.T), (upper.T, upper)):
-        if draft.nodes > 2 and (distances[half] == 0).all() and (distances[other] > 0).any():
-            distances[half] = np.nan
     gaps = np.isnan(distances)
     if (gaps & gaps.T).any():
         missing = np.argwhere(gaps & gaps.T & upper)

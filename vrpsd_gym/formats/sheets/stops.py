@@ -52,7 +52,7 @@ def read(text: str, options: Options) -> Draft:
 
 
 def _read_names(columns: Columns, rows: list[Row], draft: Draft) -> None:
-    first = min(next(k for k, cell in enumerate(row.cells) if cell) for row in rows)
+    first = min(row.start for row in rows)
     if not columns.has("name") and first not in columns.meanings:
         is_text = not any(is_numeric(row.cell(first)) for row in rows)
         if (is_text or not columns.header.cell(first)) and len({row.cell(first) for row in rows}) == len(
