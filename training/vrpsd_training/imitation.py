@@ -18,7 +18,7 @@ _TOKENS_A_GROUP = 12_000  # so each size of instance takes the same time to lear
 _TOKENS_A_PASS, _PASSES_A_STEP = 1000, 3
 _TEMPERATURE = 0.1  # like the regrets, in units of the spacing
 _WORST, _UNKNOWN = 3.0, 1.5  # the most that a move counts for, and what one counts for that has no value
-_REGRET_WEIGHT = 1.0
+_REGRET_WEIGHT = 2.0
 
 
 class Imitation(Recipe):
@@ -55,12 +55,12 @@ class Imitation(Recipe):
 
     def _group_size(self, n: int) -> int:
         episodes = min(2 * _TOKENS_A_GROUP / (n * (n + 5)), self.decisions / n)
-        return max(1, round(episodes / _repeats(n)))
+        return max(1, round(episodes / _repeats(n) / (1 if n <= EXACT_UP_TO else 2)))
 
 
 def _repeats(n: int) -> int:
-    """The episodes on one instance. The exact teacher knows every state, so its episodes differ more."""
-    return 4 if n <= EXACT_UP_TO else 3
+    """The episodes with one teacher. The exact one knows every state, so its episodes differ more."""
+    return 6 if n <= EXACT_UP_TO else 2
 
 
 def losses(scores: Tensor, regrets: Tensor) -> tuple[Tensor, Tensor]:

@@ -14,16 +14,16 @@ from vrpsd_agents.network import AttentionNetwork
 from vrpsd_agents.policy import score
 from vrpsd_agents.scenes import Layouts, Scenes, join_padded
 from vrpsd_baselines import make_policy
+from vrpsd_baselines.tours import apriori_tour
 from vrpsd_gym.arrays import Bools, Floats, Ints
 from vrpsd_gym.instance import Instance
 from vrpsd_gym.rules import Rules
 from vrpsd_training.episodes import Episodes, sample
 
 EXACT_UP_TO = 13
-WINDOW = "window:width=7,effort=0.02"
 _RULES = Rules("snp")
 _LEARNER_SHARE = 0.4  # of the episodes
-_STRAYING = 0.08  # the chance that the teacher strays at a step. It often does at the first.
+_STRAYING = 0.06  # the chance that the teacher strays at a step. It often does at the first.
 
 
 class Lessons(NamedTuple):
@@ -50,10 +50,18 @@ class Lessons(NamedTuple):
         return cls(Layouts.join([part.layouts for part in parts]), Scenes.join(scenes), regrets)
 
 
-def teacher_for(instance: Instance) -> Any:
-    """A planned policy that has `move_values`."""
-    exact = instance.n <= EXACT_UP_TO and 2**instance.n * instance.capacity <= 2**21
-    return make_policy("optimal-snp" if exact else WINDOW).plan(instance, "snp")
+def teachers_for(instance: Instance) -> list[Any]:
+    """Planned policies that have `move_values`: the exact one, or `window` on a tour and on its reverse.
+
+    The reverse is nearly as good a teacher, and leads through other states for no further search.
+    """
+    if instance.n <= EXACT_UP_TO and 2**instance.n * instance.capacity <= 2**21:
+        return [make_policy("optimal-snp", instance, discipline="snp")]
+    tour = apriori_tour(instance, _RULES, effort=max(0.04, 2.4 / instance.n))
+    width = 7 if instance.n <= 30 else 6
+    return [
+        make_policy("window", instance, discipline="snp", tour=way, width=width) for way in (tour, tour[::-1])
+    ]
 
 
 def spacing(instance: Instance) -> float:
@@ -64,9 +72,12 @@ def spacing(instance: Instance) -> float:
 def collect(
     instances: Sequence[Instance], repeats: int, network: AttentionNetwork, rng: np.random.Generator
 ) -> Lessons:
-    """The lessons of `repeats` episodes on each instance."""
-    episodes = Episodes(instances, repeats, _RULES, int(rng.integers(2**63)))
-    teachers, units = list(map(teacher_for, instances)), np.array(list(map(spacing, instances)))
+    """The lessons of `repeats` episodes with each teacher of each instance."""
+    staff = [teachers_for(instance) for instance in instances]
+    teachers = [teacher for own in staff for teacher in own]
+    is_first = np.array([teacher is own[0] for own in staff for teacher in own])
+    episodes = Episodes([teacher.instance for teacher in teachers], repeats, _RULES, int(rng.integers(2**63)))
+    units = np.array([spacing(teacher.instance) for teacher in teachers])
     by_learner = rng.random(episodes.batch.size) < _LEARNER_SHARE
     seen: list[tuple[Scenes, Floats]] = []
 
@@ -78,9 +89,10 @@ def collect(
             values[own, 1:], values[own, 0] = moves[:, 1:, 0], moves[:, 1:, 1].min(axis=1)
         values[~allowed] = np.inf
         regrets = (values - values.min(axis=1, keepdims=True)) / units[scenes.layout, None]
-        seen.append((scenes, regrets.astype(np.float32)))
+        taught = is_first[scenes.layout] | bool(seen)  # only the better direction says how to set out
+        seen.append((scenes.take(taught), regrets[taught].astype(np.float32)))
 
-        strays = rng.random(len(rows)) < (_STRAYING if len(seen) > 1 else 0.6)
+        strays = rng.random(len(rows)) < (_STRAYING if len(seen) > 1 else 0.4)
         scores, learner = -regrets * np.where(strays, 0.5, 100)[:, None], by_learner[rows]
         if learner.any():
             scores[learner] = score(network, episodes.layouts, scenes.take(learner))

@@ -27,7 +27,7 @@ class Mixture:
     """Instances of `least` to `most` customers. The logarithm of that number is uniform."""
 
     least: int = 8
-    most: int = 80
+    most: int = 70
 
     def __post_init__(self) -> None:
         whole(self.most, "`most`", whole(self.least, "`least`", 2), 500)

@@ -13,10 +13,10 @@ from vrpsd_gym.errors import VRPSDError, require_extra
 from vrpsd_gym.text import printable
 
 _INSTANCE = (
-    "A generator's name, a file, built-in, or mixed:least=8,most=80 for a wide mix of instances. By default "
+    "A generator's name, a file, built-in, or mixed:least=8,most=70 for a wide mix of instances. By default "
     "mixed for imitation, and otherwise das:n=10."
 )
-_CONTROL = "What the policy gradient judges an episode against: shared scenarios (shared, the default), or a policy's name."
+_CONTROL = "What the policy gradient judges an episode against: shared (scenarios; the default) or a policy."
 
 
 @options.with_shared_options
