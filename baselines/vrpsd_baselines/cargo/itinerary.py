@@ -3,7 +3,7 @@
 import itertools
 import math
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Generic, TypeVar
 
@@ -11,6 +11,7 @@ import numpy as np
 
 from vrpsd_baselines.cargo.trips import Trip, drive, trips_cost
 from vrpsd_gym.arrays import Ints
+from vrpsd_gym.demand import Demand
 from vrpsd_gym.instance import Instance
 from vrpsd_gym.policy import Script, ScriptedPolicy
 from vrpsd_gym.progress import progress
@@ -52,18 +53,15 @@ class Remembered(Generic[T]):
 
 
 def mean_over_scenarios(
-    outcomes: list[dict[int, float]], cost: Callable[[Ints], float], seconds: float
+    demands: Sequence[Demand], cost: Callable[[Ints], float], seconds: float
 ) -> float | None:
-    """The mean of `cost`, given each customer's demands and their probabilities, or None if that is slow.
-
-    `cost` takes a demand for each node, and about `seconds`.
-    """
-    count = math.prod(map(len, outcomes))
+    """The mean of `cost`, or None if that is slow. It takes a demand for each node, and about `seconds`."""
+    count = math.prod(len(demand.values) for demand in demands)
     if count > EXACT_SECONDS / seconds:
         return None
-    total = 0.0
+    total, outcomes = 0.0, (zip(d.values.tolist(), d.probabilities.tolist(), strict=True) for d in demands)
     with progress("Pricing every scenario", count) as advance:
-        for scenario in itertools.product(*(outcome.items() for outcome in outcomes)):
+        for scenario in itertools.product(*outcomes):
             values, chances = zip(*scenario, strict=True)
             total += math.prod(chances) * cost(np.array([0, *values], np.int64))
             advance(1)
@@ -98,15 +96,7 @@ class ItineraryPolicy(ScriptedPolicy):
 
     @cached_property
     def expected_cost(self) -> float | None:
-        return self.mean_of(self.mean_cost)
-
-    def mean_of(self, figure: Callable[[Ints], float]) -> float | None:
-        """The mean over all scenarios of a figure that is no slower than `mean_cost`, if they are few."""
-        outcomes = [
-            dict(zip(demand.values.tolist(), demand.probabilities.tolist(), strict=True))
-            for demand in self.instance.demands
-        ]
-        return mean_over_scenarios(outcomes, figure, self.seconds)
+        return mean_over_scenarios(self.instance.demands, self.mean_cost, self.seconds)
 
 
 class SolvedPolicy(ItineraryPolicy):

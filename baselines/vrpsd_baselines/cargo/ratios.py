@@ -31,13 +31,19 @@ def sweep_ratio(
     settings = [setting for setting in settings if setting.chance > 0]
     driving = sum(s.chance * (a + b * (s.ceiling + s.backup) / 2) for s in settings)
     covering = sum(s.chance for s in settings if s.cover)
-    # The cover costs no more than single trips, nor than `cover_ratio` optima: so no more than any blend.
-    blends = np.linspace(0, 1, 101).tolist() if covering and cover_ratio else [0.0]
-    return min(
-        blend * covering * (cover_ratio or 0)
-        + _ratio(a, b, driving, _worst_demand(a, b, settings, blend, trimmed))
-        for blend in blends
-    )
+
+    def bound(blend: float) -> float:
+        """A cover costs no more than single trips, nor than `cover_ratio` optima: so no more than any blend."""
+        radial = _worst_demand(a, b, settings, blend, trimmed)
+        return blend * covering * (cover_ratio or 0) + _ratio(a, b, driving, radial)
+
+    if not (covering and cover_ratio and a):
+        return bound(0.0)
+    low, high = 0.0, 1.0
+    while high - low > 1e-6:  # the bound is convex
+        left, right = low + 0.49 * (high - low), low + 0.51 * (high - low)
+        low, high = (low, right) if bound(left) <= bound(right) else (left, high)
+    return min(map(bound, (0.0, 0.5, 1.0, low)))
 
 
 def split_ratio(gamma: float, ceiling: float) -> float:

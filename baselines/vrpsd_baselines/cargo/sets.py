@@ -69,12 +69,16 @@ def list_sets(instance: Instance, rules: Rules, demands: Ints) -> TripSets:
     return TripSets(orders, np.concatenate(costs))
 
 
+def least_above(instance: Instance, above: float) -> Ints:
+    """Ascending, the least demand over `above` of each customer who can have one."""
+    large = (demand.values for demand in instance.demands if demand.high > above)
+    return np.sort(np.array([v[v.searchsorted(math.floor(above), "right")] for v in large], np.int64))
+
+
 def most_sets(instance: Instance, above: float, limit: float) -> float:
     """How many sets of demands over `above` a scenario can have. Infinite past `limit`. O(n + limit)."""
-    places = [int(demand.values.searchsorted(math.floor(above), "right")) for demand in instance.demands]
-    least = [d.values[place] for d, place in zip(instance.demands, places, strict=True) if d.high > above]
     try:
-        return sum(len(level[0]) for level in _levels(np.sort(least), instance.capacity, limit))
+        return sum(len(level[0]) for level in _levels(least_above(instance, above), instance.capacity, limit))
     except TooLargeError:
         return math.inf
 

@@ -5,6 +5,7 @@ The vehicle carries `backup` goods and a real-valued `stock` of normal goods. Th
 Demands are whole, so carrying the floor of stock + backup changes no decision, and only saves cargo.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,9 @@ from vrpsd_baselines.cargo.settings import Setting, in_units
 from vrpsd_gym.arrays import Floats, Ints
 from vrpsd_gym.instance import Instance
 from vrpsd_gym.rules import Rules
+
+_NARROWEST = 2.0**-20  # λ = 0 is played as this span: under one unit, either way nothing is carried
+_PIECE = 2**13
 
 
 class Levels(NamedTuple):
@@ -35,9 +39,6 @@ class Levels(NamedTuple):
         return cls(backup, max(top - backup, _NARROWEST), backup if setting.cover else top)
 
 
-_NARROWEST = 2.0**-20  # λ = 0 is played as this span: under one unit, either way nothing is carried
-
-
 def mean_floor(low: Floats | float, high: Floats | float, span: float) -> Floats:
     """The integral of floor(x) from `low` to `high`, over `span`."""
     first, last = np.floor(low), np.floor(high)
@@ -49,42 +50,46 @@ def tour_part(instance: Instance, rules: Rules, tour: Ints, levels: Levels) -> f
 
     This is Lemmas 7 and 8 for what is really played: with whole loads, and going straight on from the depot.
     """
-    if not len(tour):
-        return 0.0
-    (backup, span, largest), table, distances = levels, instance.table, instance.distances
+    (backup, span, largest), distances = levels, instance.distances
     following = np.zeros(instance.n + 1, np.int64)
-    following[tour] = np.append(tour[1:], 0)
-    here = _owners(instance)
-    onward = following[here]
-    demand = np.where(table.values <= largest, table.values, 0).astype(np.float64)
+    following[np.append(0, tour)] = np.append(tour, 0)
 
-    def drive(low: Floats | float, high: Floats | float, delivered: Floats | float) -> Floats:
+    def rate(low: Floats | float, high: Floats | float, delivered: Floats | float) -> Floats:
         """The cost of a unit of distance after delivering, counted only for stocks from `low` to `high`."""
         load = mean_floor(low + backup - delivered, high + backup - delivered, span)
         return rules.a * (high - low) / span + rules.b * load
 
-    # Below `enough` the vehicle refills. Below `served` it also has to fetch the demand first.
-    served, enough = np.clip(demand - backup, 0, span), np.minimum(demand, span)
-    always, direct = drive(0.0, span, 0.0), drive(enough, span, demand)
-    fetch = rules.a * (distances[0, here] + distances[here, 0]) + rules.b * demand * distances[0, here]
-    costs = (
-        direct * distances[here, onward]
-        + (drive(0.0, served, 0.0) + drive(served, enough, demand)) * distances[here, 0]
-        + served / span * fetch
-        + (always - direct) * distances[0, onward]
-    )
-    return float(always * distances[0, tour[0]] + costs @ table.probabilities)
+    always = rate(0.0, span, 0.0)
+    total = always * distances[0, following[0]]
+    for here, values, probabilities in _outcomes(instance):
+        demand, onward = np.where(values <= largest, values, 0.0), following[here]
+        # Below `enough` the vehicle refills. Below `served` it also has to fetch the demand first.
+        served, enough = np.clip(demand - backup, 0, span), np.minimum(demand, span)
+        direct, out, home = rate(enough, span, demand), distances[0, here], distances[here, 0]
+        total += probabilities @ (
+            direct * distances[here, onward]
+            + (rate(0.0, served, 0.0) + rate(served, enough, demand)) * home
+            + served / span * (rules.a * (out + home) + rules.b * demand * out)
+            + (always - direct) * distances[0, onward]
+        )
+    return float(total)
 
 
 def single_trips_part(instance: Instance, rules: Rules, above: float) -> float:
     """The expected cost of serving each demand over `above` by trips of its own."""
-    table, distances, here = instance.table, instance.distances, _owners(instance)
-    demand = np.where(table.values > above, table.values, 0)
-    length = np.ceil(demand / instance.capacity) * (distances[0, here] + distances[here, 0])
-    return float((rules.a * length + rules.b * demand * distances[0, here]) @ table.probabilities)
+    total = 0.0
+    for here, values, probabilities in _outcomes(instance):
+        demand, out = np.where(values > above, values, 0), instance.distances[0, here]
+        length = np.ceil(demand / instance.capacity) * (out + instance.distances[here, 0])
+        total += float(probabilities @ (rules.a * length + rules.b * demand * out))
+    return total
 
 
-def _owners(instance: Instance) -> Ints:
-    """The customer of each entry in the demand table. Those who need no visit count as the depot."""
+def _outcomes(instance: Instance) -> Iterator[tuple[Ints, Ints, Floats]]:
+    """Customer, demand and probability, for all who need a visit, in pieces that fit the processor's cache."""
     table = instance.table
-    return np.repeat(np.arange(instance.n + 1) * (table.means > 0), np.diff(table.starts))
+    for first in range(0, len(table.values), _PIECE):
+        entries = np.arange(first, min(first + _PIECE, len(table.values)))
+        here = np.searchsorted(table.starts, entries, "right") - 1
+        needed = table.means[here] > 0
+        yield here[needed], table.values[entries[needed]], table.probabilities[entries[needed]]

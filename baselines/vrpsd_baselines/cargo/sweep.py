@@ -11,11 +11,19 @@ from functools import cached_property, partial
 import numpy as np
 
 from vrpsd_baselines.cargo.cover import cover, single_trips
-from vrpsd_baselines.cargo.itinerary import Remembered, batch_size_for, mean_over_scenarios
+from vrpsd_baselines.cargo.itinerary import (
+    EXACT_SECONDS,
+    Remembered,
+    batch_size_for,
+    is_fixed,
+    mean_over_scenarios,
+)
+from vrpsd_baselines.cargo.sets import least_above
 from vrpsd_baselines.cargo.settings import Setting
 from vrpsd_baselines.cargo.stock import Levels, single_trips_part, tour_part
 from vrpsd_baselines.cargo.trips import drive, trips_cost
 from vrpsd_gym.arrays import Ints
+from vrpsd_gym.demand import Demand
 from vrpsd_gym.instance import Instance
 from vrpsd_gym.policy import Script, ScriptedPolicy
 from vrpsd_gym.rules import Rules
@@ -95,15 +103,11 @@ class SweepPolicy(ScriptedPolicy):
 
     def _cover_part(self, above: float) -> float | None:
         """The cover's expected cost: a formula if no two demands share a trip, and otherwise by listing."""
-        instance, outcomes = self.instance, []
-        for demand in instance.demands:
-            small = demand.values <= above
-            large = zip(demand.values[~small].tolist(), demand.probabilities[~small].tolist(), strict=True)
-            outcomes.append(dict(large) | ({0: demand.probabilities[small].sum()} if small.any() else {}))
-        least = sorted(min(filter(None, outcome)) for outcome in outcomes if any(outcome))
+        instance, least = self.instance, least_above(self.instance, above)
         if len(least) < 2 or least[0] + least[1] > instance.capacity:
             return single_trips_part(instance, self.rules, above)
-        seconds = 3e-4 + cover_seconds(instance, self.settings)
+        left = [Demand(np.where(d.values > above, d.values, 0), d.probabilities) for d in instance.demands]
+        seconds = EXACT_SECONDS if is_fixed(instance) else 3e-4 + cover_seconds(instance, self.settings)
         return mean_over_scenarios(
-            outcomes, lambda left: trips_cost(instance.distances, self.rules, self._cover(left)), seconds
+            left, lambda demands: trips_cost(instance.distances, self.rules, self._cover(demands)), seconds
         )

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vrpsd_baselines.cargo.itinerary import Remembered, SolvedPolicy
+from vrpsd_baselines.cargo.itinerary import Remembered, SolvedPolicy, mean_over_scenarios
 from vrpsd_baselines.cargo.trips import Trip
 from vrpsd_baselines.known.flows import route_deliveries
 from vrpsd_baselines.known.forest import Forest
@@ -106,6 +106,8 @@ class PrimalDualPolicy(SolvedPolicy):
     @cached_property
     def dual_bound(self) -> float | None:
         """A lower bound on the optimum. None where the dual proves nothing, or the scenarios are too many."""
-        return (
-            self.mean_of(lambda demands: self.rules.a * self._solve(demands).bound) if self._bounded else None
+        if not self._bounded:
+            return None
+        return mean_over_scenarios(
+            self.instance.demands, lambda d: self.rules.a * self._solve(d).bound, self.seconds
         )
