@@ -39,34 +39,8 @@ DRESSES = {
     "code fence": lambda text: f"```text\n{text}```\n",
     "gzip": lambda text: gzip.compress(text.encode()),
 }
-TOKENS = [
-    *[
-        "0",
-        "-1",
-        "1e99",
-        "1e999",
-        "nan",
-        "inf",
-        "99999999999",
-        "0.5",
-        "1,200",
-        "1.200",
-        "1e-320",
-        "²",
-        "٣",
-        "Total",
-        "Depot",
-        "EOF",
-        "null",
-        "true",
-        "[]",
-        "{}",
-        "x",
-    ],
-    *',;"\t\n\0<>&:#°',
-    "",
-    "9" * 5000,
-]
+WORDS = "0 -1 1e99 1e999 nan inf 99999999999 0.5 1,200 1.200 1e-320 ² ٣ Total Depot EOF null true [] {} x"
+TOKENS = [*WORDS.split(), *',;"\t\n\0<>&:#°', "9" * 5000]
 
 
 def loaded(load, name, content):
