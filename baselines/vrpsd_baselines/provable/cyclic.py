@@ -70,10 +70,7 @@ class CyclicSkip(Cyclic):
 
     def check(self, instance: Instance, rules: Rules) -> None:
         if rules.reveal != "start":
-            raise DoesNotFitError(
-                f"{self.name!r} skips the customers who have no demand, so it needs reveal='start'. "
-                "Otherwise use 'cyclic'."
-            )
+            raise DoesNotFitError("Skipping the customers who have no demand needs reveal='start'.")
         super().check(instance, rules)
 
 

@@ -10,7 +10,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vrpsd_baselines.cargo.choice import check_splitting, check_whole_deliveries, split_policy, sweep_policy
+from vrpsd_baselines.cargo.choice import (
+    require_splitting,
+    require_whole_deliveries,
+    split_policy,
+    sweep_policy,
+)
 from vrpsd_baselines.cargo.options import TourPlanner
 from vrpsd_baselines.cargo.settings import ALPHA, Setting
 from vrpsd_baselines.provable.base import check_table, table_seconds
@@ -73,7 +78,7 @@ class SplitAlg(_MayFill):
     source = "Gupta, Nagarajan and Ravi (2012), §3"
 
     def check(self, instance: Instance, rules: Rules) -> None:
-        check_splitting(self.name, instance, rules)
+        require_splitting(instance, rules)
         super().check(instance, rules)
 
     def randomised(self, instance: Instance, rules: Rules, tour: Ints) -> Policy:
@@ -99,9 +104,9 @@ class UnsplitAlg(_MayFill):
     def check(self, instance: Instance, rules: Rules) -> None:
         if self.full and not rules.unsplit:
             raise DoesNotFitError(
-                f"{self.name!r} with full=true needs the discipline 'unsplit'. Otherwise use split-alg:full=true."
+                "Whole deliveries from a full vehicle need the discipline 'unsplit'. Or use split-alg:full=true."
             )
-        check_whole_deliveries(self.name, instance, rules)
+        require_whole_deliveries(instance, rules)
         super().check(instance, rules)
 
     def randomised(self, instance: Instance, rules: Rules, tour: Ints) -> Policy:
@@ -146,7 +151,7 @@ class StochasticTour(TourPlanner):
     in_default = True
 
     def check(self, instance: Instance, rules: Rules) -> None:
-        check_splitting(self.name, instance, rules)
+        require_splitting(instance, rules)
         super().check(instance, rules)
         check_table(instance)
 
