@@ -47,6 +47,26 @@ def refill_costs(
 
 
 @kernel(_nrt=False)
+def refill_load(owed: int, after: Floats, carry: float, loop: float, unsplit: bool) -> int:
+    """The load that attains `refill_costs` with `choose`, for a customer who is known to be owed `owed`.
+
+    `carry` is b times the distance from the depot, and `loop` the cost of an empty round trip.
+    """
+    capacity = len(after) - 1
+    if owed > capacity:
+        return capacity
+    best, load = np.inf, owed
+    for spare in range(capacity - owed + 1):
+        if carry * spare + after[spare] < best:
+            best, load = carry * spare + after[spare], owed + spare
+    if owed > 1 and not unsplit:  # a second trip has room for more spare units
+        for spare in range(capacity - owed + 1, capacity):
+            if loop + carry * spare + after[spare] < best:
+                return owed - 1
+    return load
+
+
+@kernel(_nrt=False)
 def expect(
     after: Floats,
     short: Floats,

@@ -1,26 +1,32 @@
 """Running serial kernels, which release the GIL, on several cores.
 
 The threads live only as long as one computation, so a later fork finds none. Worker processes use one
-thread, since their parent has already shared out the cores.
+thread, since their parent has already shared out the cores, and so does work that is nested in a pool.
 """
 
 import multiprocessing
 import os
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any
 
 from vrpsd_gym.errors import VRPSDError
+from vrpsd_gym.progress import progress
 
 ThreadMap = Callable[[Callable[[Any], Any], Sequence[Any]], Iterator[Any]]
 
+PIECE_SECONDS = 0.2  # the longest that a kernel should keep Ctrl-C waiting
+WORTH_THREADS = 0.003  # seconds
+
 _MAX_THREADS = 1024
+_NAME = "vrpsd"
 
 
 def thread_count() -> int:
     """The threads that one computation may use: `VRPSD_THREADS`, or else one for each core."""
-    if multiprocessing.parent_process() is not None:
+    if multiprocessing.parent_process() is not None or threading.current_thread().name.startswith(_NAME):
         return 1
     if setting := os.environ.get("VRPSD_THREADS", "").strip():
         if not (setting.isdecimal() and 1 <= int(setting) <= _MAX_THREADS):
@@ -39,7 +45,7 @@ def thread_map(threads: int) -> Iterator[ThreadMap]:
 
     An error or Ctrl-C drops the pieces that have not begun and waits for the others, so keep each short.
     """
-    pool = ThreadPoolExecutor(threads, thread_name_prefix="vrpsd")
+    pool = ThreadPoolExecutor(threads, thread_name_prefix=_NAME)
 
     def spread(work: Callable[[Any], Any], pieces: Sequence[Any]) -> Iterator[Any]:
         return pool.map(work, pieces) if threads > 1 and len(pieces) > 1 else map(work, pieces)
@@ -48,3 +54,17 @@ def thread_map(threads: int) -> Iterator[ThreadMap]:
         yield spread
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def run_sliced(work: Callable[[range], object], count: int, seconds: float, description: str) -> None:
+    """Call `work` on slices of `range(count)`, with progress. `seconds` is a forecast for them all."""
+    if seconds < WORTH_THREADS:
+        work(range(count))
+        return
+    threads = thread_count()
+    step = max(1, min(-(-count // threads), int(count * PIECE_SECONDS / seconds)))
+    slices = [range(first, min(first + step, count)) for first in range(0, count, step)]
+    with thread_map(threads) as spread, progress(description, len(slices)) as advance:
+        work(range(0))  # a kernel that has to compile does so here, where that can be said and stopped
+        for _ in spread(work, slices):
+            advance(1)

@@ -17,14 +17,13 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from vrpsd_baselines.threads import thread_count, thread_map
+from vrpsd_baselines.threads import PIECE_SECONDS, thread_count, thread_map
 from vrpsd_gym.arrays import Floats, Ints
 from vrpsd_gym.jit import kernel
 from vrpsd_gym.progress import progress
 
 _BLOCK_SECONDS = 4e-4
-_PIECE_SECONDS = 0.2  # the longest that a kernel should keep Ctrl-C waiting
-_WORTH_THREADS = 0.02  # seconds
+_WORTH_THREADS = 0.02  # seconds, since every wave ends with a wait
 _FEW_BLOCKS, _MANY_BLOCKS = 100, 100_000  # among the middle digits
 
 
@@ -49,7 +48,7 @@ class Lattice:
     ) -> None:
         self.radices = np.array(radices, np.int64)
         size, inner, seconds = len(radices), 0, state_seconds
-        while inner < size and seconds * radices[inner] <= (_BLOCK_SECONDS if inner else _PIECE_SECONDS):
+        while inner < size and seconds * radices[inner] <= (_BLOCK_SECONDS if inner else PIECE_SECONDS):
             inner, seconds = inner + 1, seconds * radices[inner]
         outer, blocks = inner, 1
         while outer < size and blocks < _FEW_BLOCKS and blocks * radices[outer] <= _MANY_BLOCKS:
@@ -75,7 +74,7 @@ class Lattice:
         """
         blocks = math.prod(self.radices[self.inner :].tolist())
         threads = thread_count() if blocks * self._block_seconds > _WORTH_THREADS else 1
-        longest, total = max(1, int(_PIECE_SECONDS / self._block_seconds)), 0.0
+        longest, total = max(1, int(PIECE_SECONDS / self._block_seconds)), 0.0
         with thread_map(threads) as spread, progress(description, blocks) as advance:
             for wave in self._waves():
                 step = min(-(-len(wave) // threads), longest)

@@ -51,6 +51,11 @@ class Layout:
         return TooLargeError(f"{what} would {need}. {instead}")
 
 
+def pass_seconds(instance: Instance) -> float:
+    """A forecast of the time for one pass over the loads."""
+    return _SECONDS_A_CELL * (instance.capacity + 1 + _CELLS_A_PASS)
+
+
 def layout_of(
     instance: Instance, rules: Rules, straight_back: bool, keep: bool, customers: Ints | None = None
 ) -> Layout:
@@ -72,7 +77,7 @@ def layout_of(
             waiting.sum() * (known / radices).sum() + 12 * len(customers) + (2 * outcomes / radices).sum()
         )
         scalar = 0.0
-    state_seconds = _SECONDS_A_CELL * float((passes + 8) * (instance.capacity + 1 + _CELLS_A_PASS) + scalar)
+    state_seconds = pass_seconds(instance) * float(passes + 8) + _SECONDS_A_CELL * scalar
     depths = [1] * len(known) if straight_back else known[order].tolist()
     lattice = Lattice(radices[order].tolist(), depths, state_seconds, keep)
     size = 8.0 * (lattice.rows + 4 * len(customers)) * (instance.capacity + 1) + 80.0 * float(known.sum())

@@ -72,7 +72,7 @@ class CostTable(ABC):
 class SubsetTable(CostTable):
     """The best way to serve each customer in full before meeting the next.
 
-    `finish`, (n+1, Q+1), is the cost from each node with each load once the layout's customers are served.
+    `finish` is the cost from each of the layout's customers, with each load, once they are all served.
     By default the vehicle drives to the depot.
     """
 
@@ -83,7 +83,7 @@ class SubsetTable(CostTable):
     ) -> None:
         rates = rules.a + rules.b * np.arange(instance.capacity + 1)
         home = instance.distances[layout.customers, 0]
-        self._finish = np.outer(home, rates) if finish is None else finish[layout.customers]
+        self._finish = np.outer(home, rates) if finish is None else finish
         super().__init__(instance, rules, layout)
 
     def _solve_blocks(self, digits: Ints, lines: Ints) -> Floats:

@@ -1,0 +1,79 @@
+"""The decision at one stop, for every load at once (Das 2004, equations 5.1.4 and 5.1.5). O(m·Q) for m options."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from vrpsd_baselines.rollout.pricing import Plan, Pricer
+from vrpsd_gym.arrays import Floats, Ints
+
+BY_DEPOT = -1
+
+_TIE = 1e-12  # so that rounding never draws the vehicle away from an earlier option
+
+
+@dataclass(frozen=True, eq=False)
+class Options:
+    """Customers who could come next.
+
+    Attributes:
+        plan: The order of all who wait, if one of these comes next.
+        arriving: Row k is the estimated cost on arriving at `plan[k]` with each load. It may stop early.
+        direct: Whether the vehicle may go there without refilling.
+    """
+
+    plan: Plan
+    arriving: Floats
+    direct: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class Stop:
+    """What to do once the present customer is served.
+
+    Attributes:
+        after: (Q+1,), the estimated cost from here, with each load left.
+        choice: (Q+1,), the move with each load left: a key of `moves`. `BY_DEPOT` refills first.
+        moves: The next customer, and the plan after that one. With nobody left, it is the depot.
+        refill: The load to leave the depot with.
+    """
+
+    after: Floats
+    choice: Ints
+    moves: dict[int, tuple[int, Plan]]
+    refill: int
+
+
+def decide(pricer: Pricer, here: int, groups: list[Options]) -> Stop:
+    """The best of the options from the node `here`. Among equals, the earliest wins."""
+    rates, distances = pricer.rates, pricer.instance.distances[here]
+    if not groups:
+        return Stop(rates * distances[0], np.full(len(rates), BY_DEPOT), {BY_DEPOT: (0, ())}, 0)
+    places = [(group.plan, place) for group in groups for place in range(len(group.arriving))]
+    customers = np.concatenate([group.plan[: len(group.arriving)] for group in groups])
+    arriving = np.vstack([group.arriving for group in groups])
+
+    loads = np.arange(len(rates) - 1, -1 if pricer.choose else len(rates) - 2, -1)
+    leaving = arriving[:, loads] + np.outer(pricer.instance.distances[0, customers], rates[loads])
+    first, fullest = divmod(int(first_least(leaving.ravel())), len(loads))
+    after = rates * distances[0] + leaving[first, fullest]
+
+    choice = np.full(len(rates), BY_DEPOT, np.int32)
+    if here:
+        direct = arriving + np.outer(distances[customers], rates)
+        direct[np.concatenate([np.full(len(group.arriving), not group.direct) for group in groups])] = np.inf
+        best = first_least(direct)
+        onward = direct[best, np.arange(len(rates))]
+        choice[onward <= after] = best[onward <= after]
+        after = np.minimum(after, onward)
+
+    moves = {}
+    for key in {BY_DEPOT, *choice.tolist()}:
+        plan, place = places[first if key == BY_DEPOT else key]
+        moves[key] = plan[place], plan[:place] + plan[place + 1 :]
+    return Stop(after, choice, moves, int(loads[fullest]))
+
+
+def first_least(costs: Floats) -> Ints:
+    """`argmin` along the first axis, taking costs that differ only by rounding as equal."""
+    return (costs <= costs.min(axis=0) * (1 + _TIE)).argmax(axis=0)
