@@ -41,7 +41,7 @@ class TourPlanner(Planner):
 
 def step_seconds(instance: Instance) -> float:
     """A forecast of the time that one scripted step takes, with the environment's."""
-    return 2.5e-6 + 1e-9 * instance.n
+    return 6e-6 + 2e-9 * instance.n
 
 
 def check_shares(planner: Planner, *names: str, optional: bool = True) -> None:

@@ -33,7 +33,7 @@ class KnownPlanner(Planner):
 
     def scenario_seconds(self, instance: Instance, rules: Rules) -> float:
         """A forecast of the time that it takes to choose one scenario's trips."""
-        return 2e-4 + 1e-6 * (instance.n + instance.fill_rate)
+        return 4e-4 + 2e-6 * (instance.n + instance.fill_rate)
 
     @abstractmethod
     def build(self, instance: Instance, rules: Rules) -> ItineraryPolicy: ...

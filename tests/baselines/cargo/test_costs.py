@@ -107,7 +107,7 @@ def test_draws_between_settings(name, reveal):
 
 
 def test_fractions_of_refills_add_up():
-    # Each refill is 1.987 units. Flooring each to 1 would take 100 trips, and cost 2.9 times the optimum.
+    # Each refill is 1.987 units. Flooring each to 1 would take 100 trips, and cost 3.9 times the optimum.
     instance = Instance(coords=[[0, 0], [1, 0]], capacity=100, demands=[100])
     optimum = 2 * 1.49 + 100
     assert 2.5 * optimum < 100 * (2 * 1.49 + 1)
