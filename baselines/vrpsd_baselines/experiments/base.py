@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from vrpsd_gym.arrays import Floats
 from vrpsd_gym.checks import whole
 from vrpsd_gym.limits import MAX_EPISODES
 from vrpsd_gym.progress import progress
@@ -121,3 +122,17 @@ def plus_minus(mean: float, error: float, decimals: int = 3, unit: str = "") -> 
     """A cell for a figure and its standard error, which is left out if it is not a number."""
     spread = f" ± {fixed(error, decimals)}" if np.isfinite(error) else ""
     return fixed(mean, decimals) + spread + unit * bool(np.isfinite(mean))
+
+
+def percentages(differences: ArrayLike, bases: ArrayLike) -> Floats:
+    """Samples whose mean is the mean difference as a percentage of the mean base, and whose standard error
+    is that ratio's (the delta method)."""
+    difference, base = np.asarray(differences, np.float64), np.asarray(bases, np.float64)
+    ratio = difference.mean() / base.mean()
+    return 100 * (ratio + (difference - ratio * base) / base.mean())
+
+
+def average(rows: Sequence[Floats], decimals: int = 3, unit: str = "") -> str:
+    """A cell for the mean of the means of independently sampled rows, with its standard error."""
+    error = float(np.linalg.norm([standard_error(row) for row in rows])) / len(rows)
+    return plus_minus(float(np.mean([row.mean() for row in rows])), error, decimals, unit)

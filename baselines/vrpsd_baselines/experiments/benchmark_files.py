@@ -1,0 +1,33 @@
+"""Finding and reading the files of a public benchmark, in a folder that the user names."""
+
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+
+from vrpsd_baselines.experiments.base import Settings
+from vrpsd_gym.errors import Notice, VRPSDError, notify
+from vrpsd_gym.formats import load_instance
+from vrpsd_gym.instance import Instance
+
+
+def find_files(settings: Settings, names: Iterable[str], benchmark: str) -> dict[str, Path]:
+    """The paths of those `names` that are in the folder, or one level below it. Case does not count."""
+    folder, wanted = settings.folder or Path(), list(dict.fromkeys(names))
+    present = {path.name.lower(): path for pattern in ("*/*", "*") for path in sorted(folder.glob(pattern))}
+    found = {name: present[name.lower()] for name in wanted if name.lower() in present}
+    if not found:
+        raise VRPSDError(
+            f"{folder} holds none of the files of {benchmark}, such as {wanted[0]}. Name their folder."
+        )
+    if missing := [name for name in wanted if name not in found]:
+        notify(
+            f"{folder} lacks {len(missing)} of the {len(wanted)} files, such as {missing[0]}. They are left out."
+        )
+    return found
+
+
+def read_file(path: Path, capacity: int | None) -> Instance:
+    """The instance, without the notices about how it was read: an experiment's table says that once."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", Notice)
+        return load_instance(path, capacity=capacity)
