@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
-from vrpsd_baselines.tours import apriori_tours, checked_tour, parsed_tour
+from vrpsd_baselines.tours import apriori_seconds, apriori_tours, checked_tour, parsed_tour
+from vrpsd_baselines.tours.search import checked_effort
 from vrpsd_baselines.window.budget import solve_seconds, table_bytes, widest
 from vrpsd_baselines.window.known import KnownWindowPolicy
 from vrpsd_baselines.window.policy import WindowPolicy
@@ -20,6 +21,7 @@ _TABLE_SECONDS = 1.5
 _EPISODE_SECONDS = 0.004
 _SEARCH_SECONDS = 2.0
 
+_DECISION_SECONDS = 1e-4
 _MAX_SECONDS = 3600
 _SMALLER = "Choose a smaller `width`, or count demand in a larger unit (the `unit` option)."
 
@@ -50,7 +52,7 @@ class Window(Planner):
         checked = {
             "width": None if self.width is None else whole(self.width, "`width`", 1),
             "tour": None if self.tour is None else parsed_tour(self.tour),
-            "effort": number(self.effort, "`effort`", 0, 1000),
+            "effort": checked_effort(self.effort),
             "memory": number(self.memory, "`memory`", 0, 1e6),
             "seed": whole(self.seed, "`seed`"),
         }
@@ -68,7 +70,13 @@ class Window(Planner):
             )
 
     def seconds(self, instance: Instance, rules: Rules, episodes: int) -> float:
-        return 5.0
+        width, each = self._width(instance, rules), _solves_each_episode(instance, rules)
+        steps = len(instance.customers) + 2 * instance.fill_rate
+        solving = solve_seconds(instance, rules, width, known=each) + steps * _DECISION_SECONDS
+        seconds = solving * (episodes if each else 1) + episodes * steps * (1e-6 + 2e-9 * instance.n)
+        if self.tour is None and width < len(instance.customers):
+            seconds += apriori_seconds(instance, rules, self.effort) + self._search_seconds(instance)
+        return seconds
 
     def build(self, instance: Instance, rules: Rules) -> WindowPolicy:
         width = self._width(instance, rules)
@@ -78,8 +86,11 @@ class Window(Planner):
             tour = instance.customers.copy()
         else:
             tours = apriori_tours(instance, rules, self.seed, self.effort)
-            tour = best_tour(instance, rules, tours, width, _SEARCH_SECONDS * self.effort, self.seed)
+            tour = best_tour(instance, rules, tours, width, self._search_seconds(instance), self.seed)
         return (KnownWindowPolicy if rules.reveal == "start" else WindowPolicy)(instance, rules, tour, width)
+
+    def _search_seconds(self, instance: Instance) -> float:
+        return self.effort * min(_SEARCH_SECONDS, 0.05 * len(instance.customers))
 
     def _width(self, instance: Instance, rules: Rules) -> int:
         if self.width is not None:

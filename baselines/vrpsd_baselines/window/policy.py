@@ -35,6 +35,7 @@ class WindowPolicy(Policy):
     def __init__(self, instance: Instance, rules: Rules, tour: Ints, width: int) -> None:
         super().__init__(instance, rules)
         self.tour, self.width = tour, max(1, min(width, len(tour)))
+        self.expected_cost  # noqa: B018 (solving is part of planning, and not of the first step)
 
     @cached_property
     def _table(self) -> WindowTable:
@@ -60,7 +61,7 @@ class WindowPolicy(Policy):
         directly (`[..., 0]`) or through the depot (`[..., 1]`). It is inf outside the window.
 
         At the depot the two are equal. A vehicle that has run short has only its way back to that customer.
-        Node 0 has a value only when nobody else is left.
+        The depot itself is a move, a direct one, only when nobody else waits.
         """
         values = np.full((len(states), self.instance.n + 1, 2), np.inf)
         for chosen, table, where in self._look_up(states):
@@ -70,6 +71,7 @@ class WindowPolicy(Policy):
             for k in np.flatnonzero(bound):
                 ways = slice(1 if where.position[k] else 0, None)
                 values[chosen[k], where.current[k], ways] = table.refill(where, k)
+        values[:, 0, 1] = np.inf
         return values
 
     def action_values(self, observation: Mapping[str, Any]) -> Floats:
@@ -119,6 +121,6 @@ class WindowPolicy(Policy):
         return WindowTable(self.instance, self.rules, left, width, residual)
 
     def __getstate__(self) -> dict[str, Any]:
-        """Without the table, which is about as quick to solve again as to copy."""
+        """Without the table, which may be large. It is solved again when it is first needed."""
         state: Any = super().__getstate__()
         return {key: value for key, value in state.items() if key != "_table"}
