@@ -72,7 +72,7 @@ class Apriori(_FixedTour):
 
     name = "apriori"
     summary = "The best fixed tour found under the exact expected cost."
-    source = "Bertsimas (1992), §2; the search is ours"
+    source = "Bertsimas (1992), §1; the search is ours"
 
     recourse: str = "restock"
     seed: int = 0

@@ -1,4 +1,4 @@
-"""Re-optimisation (Bertsimas 1992, §2): new unsplit routes for each scenario's realised demands.
+"""Re-optimisation (Bertsimas 1992, §1): new unsplit routes for each scenario's realised demands.
 
 Full loads are peeled off any demand above the capacity, each a round trip. Up to `_EXACT` customers with a
 demand, the routes for the rest are optimal. Beyond that they are PyVRP's or, as PyVRP cannot price a load,
@@ -104,7 +104,7 @@ def _iterations(size: int, effort: float) -> int:
 def _scenario_seconds(size: int, effort: float) -> float:
     if size <= _EXACT:
         return 3e-5 + 4e-10 * 3**size + 3e-10 * size**2 * 2**size
-    return _iterations(size, effort) * iteration_seconds(size) + 1e-7 * size**2
+    return _iterations(size, effort) * iteration_seconds(size, 4) + 1e-7 * size**2
 
 
 @dataclass(frozen=True)
@@ -118,7 +118,7 @@ class Hindsight(Planner):
 
     name = "hindsight"
     summary = "Sees every demand, then solves that routing problem."
-    source = "Bertsimas (1992), §2"
+    source = "Bertsimas (1992), §1"
     sees_demands = True
 
     seed: int = 0

@@ -85,9 +85,9 @@ def solve_routes(
     return [np.array([visit.idx + 1 for visit in route if visit.is_client()]) for route in best.routes()]
 
 
-def iteration_seconds(customers: int) -> float:
+def iteration_seconds(customers: int, routes: float) -> float:
     """A rough forecast of the time of one iteration."""
-    return 6e-6 * min(customers, 60) + 4e-7 * customers + 2e-5
+    return 1e-4 + 5e-6 * min(customers, 80) + customers * (4e-7 + 3e-6 / max(routes, 1))
 
 
 def cut_to_fit(tour: Ints, demands: Floats | Ints, capacity: float) -> list[Ints]:

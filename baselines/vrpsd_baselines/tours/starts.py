@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from vrpsd_baselines.tours.routing import solve_routes
+from vrpsd_baselines.tours.routing import iteration_seconds, solve_routes
 from vrpsd_baselines.tours.short import submatrix
 from vrpsd_baselines.tours.two_opt import nearest_neighbour, two_opt
 from vrpsd_gym.arrays import Floats, Ints, frozen
@@ -16,12 +16,13 @@ def plain_cycle(instance: Instance) -> Ints:
     return nodes[two_opt(distances, nearest_neighbour(distances))[1:]]
 
 
-def routed_start(instance: Instance, share: float, iterations: int, seed: int, deadline: float) -> Ints:
+def routed_start(instance: Instance, share: float, seconds: float, seed: int, deadline: float) -> Ints:
     """PyVRP's routes for the mean demands and a `share` of the capacity, joined into one tour."""
     nodes, room = np.append(0, instance.customers), share * instance.capacity
     means = instance.table.means[nodes]
     means = np.minimum(np.where(means > instance.capacity, means % instance.capacity, means), room)
     distances = submatrix(instance, nodes)
+    iterations = int(seconds / iteration_seconds(len(nodes) - 1, float(means.sum()) / room))
     routes = solve_routes(distances, means, room, iterations=iterations, seed=seed, deadline=deadline)
     return nodes[np.concatenate(_chained(distances, routes))]
 
