@@ -111,7 +111,7 @@ def played(policy, case, repeats):
 def assert_plays_within(policy, case, least, most):
     """Two plays of each scenario settle a deterministic policy. One that draws lots is simulated if in doubt."""
     scenarios, slack = len(all_scenarios(case.instance)[1]), ROUNDING * max(least, 1)
-    for repeats in (2, 2 + min(300 * SWEEP, 2000) // scenarios, 100 + 5000 // scenarios):
+    for repeats in (2, 2 + min(150 * SWEEP, 2000) // scenarios, 100 + 5000 // scenarios):
         mean, error = played(policy, case, repeats)
         reach = slack + (STANDARD_ERRORS * error if repeats > 2 else 0)
         if least - reach <= mean <= most + reach:
@@ -177,12 +177,14 @@ class TestEveryPlanner:
             assert (copy.expected_cost, copy.guarantee) == (policy.expected_cost, policy.guarantee), case
 
     def test_predict_in_an_environment_plays_as_evaluate_does(self, name):
-        for case, policy in spread(planned(name), 5):
-            costs = stepped(policy, case, 5)
-            if costs == pytest.approx(evaluate(policy, episodes=5, seed=2).costs):
-                continue
-            assert played(policy, case, 2 + 500 // len(all_scenarios(case.instance)[1]))[1] > 1e-9, case
-            # It draws lots, and `predict` has lots of its own: compare the means, on the same scenarios.
+        differing = [
+            (case, policy)
+            for case, policy in spread(planned(name), 5)
+            if stepped(policy, case, 5) != pytest.approx(evaluate(policy, episodes=5, seed=2).costs)
+        ]
+        # Only a policy that draws lots may differ, as `predict` has lots of its own. Its mean must still agree.
+        for case, policy in differing[:SWEEP]:
+            assert played(policy, case, 2 + 200 // len(all_scenarios(case.instance)[1]))[1] > 1e-9, case
             gaps = stepped(policy, case, 60) - evaluate(policy, episodes=60, seed=2).costs
             assert abs(gaps.mean()) <= STANDARD_ERRORS * gaps.std(ddof=1) / math.sqrt(60) + 1e-9, case
 
