@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from vrpsd_gym.cli import options
@@ -34,6 +35,7 @@ def info(
     from vrpsd_gym.fleet.instance import FleetInstance
 
     problem = either_instance(instance, seed, reading)
+    facts: dict[str, Any]
     if isinstance(problem, FleetInstance):
         for option in rules:
             raise VRPSDError(
@@ -103,7 +105,7 @@ def _reach(instance: "Instance", given: dict[str, Any]) -> list[dict[str, Any]]:
 
     rows = []
     for discipline in [given["discipline"]] if "discipline" in given else DISCIPLINES:
-        rules = Rules(**given | {"discipline": discipline})
+        rules = replace(Rules(**given), discipline=discipline)
         row: dict[str, Any] = {"discipline": rules.discipline, "cost": None, "policy": None, "unfit": None}
         try:
             with warnings.catch_warnings(action="ignore", category=Notice):  # of rules that nobody has chosen

@@ -33,7 +33,7 @@ def place_on_globe(draft: Draft, degrees: Floats, where: Sequence[int]) -> None:
     draft.distances = measures.great_circle(degrees)
     draft.assumed.append(GREAT_CIRCLE)
     reach = np.median(draft.distances[:, :: draft.nodes // 100 + 1], axis=1)
-    if far := np.flatnonzero(reach > max(_FAR, 20 * np.median(reach))).tolist():
+    if far := np.flatnonzero(reach > max(_FAR, 20 * float(np.median(reach)))).tolist():
         draft.assumed.append(
             f"that the coordinates on {lines([where[node] for node in far])} are right, though "
             f"{reach[far].min():,.0f} km or more from most stops"

@@ -68,6 +68,9 @@ def test_spellings_of_the_header(load, header):
         CLEAN.replace("Bell", "North total,,,5\nBell"),
         CLEAN + "\nFigures are from last spring.\n",
         CLEAN + "* estimated\n",
+        CLEAN + "Average,-1.00,4.17,3.50\n",
+        CLEAN.replace("demand", "demand,Max height").replace(",", "\t"),
+        CLEAN.replace("demand", "demand,Average order value").replace(",5\n", ",5,80\n"),
         "demand,y,x,name\n,0,0,Depot\n5,4,3,Anvil\n2,8.5,-6,Bell\n",
         "name,x,y,demand\nAnvil,3,4,5\nBell,-6,8.5,2\nDepot,0,0,\n",
         "Order,name,x,y,Avg price,Max height,demand\n1,Depot,0,0,,,\n2,Anvil,3,4,9,4,5\n3,Bell,-6,8.5,8,4,2\n",
@@ -101,6 +104,9 @@ def test_untidy_sheets_give_the_clean_instance(load, text):
         ("past_1,past_2", "1,6", Demand.samples([1, 6])),
         ("Order,Order,Order", "1,2,6", Demand.samples([1, 2, 6])),
         ("Past orders", "120 130 110", Demand.samples([110, 120, 130])),
+        ("Orders", "1;2;6", Demand.samples([1, 2, 6])),
+        ("last week,2 weeks ago", "1,6", Demand.samples([1, 6])),
+        ("Apr,Mai,2nd June,2024-07-06T00:00", "1,2,3,6", Demand.samples([1, 2, 3, 6])),
         ("history", '"1, 2, 6"', Demand.samples([1, 2, 6])),
         ("demand,Phone 1,Phone 2,t1,t2", "4,555,556,8,17", Demand.poisson(4)),
     ],
@@ -130,6 +136,13 @@ def test_thousands_and_decimals(load, separator, y, cell, options, expected):
     rows = [("name", "x", "y", "demand"), ("Depot", "0", "0", ""), ("A", "3", y, cell)]
     text = "\n".join(map(separator.join, rows))
     assert load(text, demand="fixed", capacity=9000, **options).demands == (Demand.fixed(expected),)
+
+
+def test_each_row_may_have_its_own_form_of_demand(load):
+    rows = "Depot,0,0,,,,\nA,1,1,5,1,,\nB,2,2,,,1,3\nC,3,3,4,,,\n"
+    instance = load("name,x,y,mean,deviation,low,high\n" + rows, capacity=9)
+    assert instance.demands == (Demand.normal(5, 1), Demand.uniform(1, 3), Demand.poisson(4))
+    assert "'mean' is the demand (line 5)" in load.said
 
 
 def test_a_settled_doubt_is_told(load):
@@ -204,6 +217,17 @@ def test_names_are_kept_as_text(load):
     )
 
 
+def test_stops_with_total_in_their_names_are_kept(load):
+    rows = "".join(f"Total Fuel {k},{k},1,2\n" for k in range(1, 9))
+    assert load("name,x,y,demand\nDepot,0,1,\n" + rows, capacity=9).n == 8
+    assert "'Total Fuel 8' on line 10 is a stop" in load.said
+
+
+def test_a_stop_is_not_taken_for_the_header(load):
+    text = "name,demand,region\nDepot,,\nStore,5,North\n"
+    assert load(text, "0,2\n2,0\n", capacity=9).labels == ("Depot", "Store")
+
+
 def test_namesakes_in_different_places_are_told_apart(load):
     assert load(CLEAN + "Anvil,9,9,1\n", capacity=9).labels[1::2] == ("Anvil (line 3)", "Anvil (line 5)")
 
@@ -258,6 +282,7 @@ def test_a_normal_demand_that_rounding_distorts_is_told(load):
         (CLEAN.replace(",5\n", ",1e999\n"), "line 3: .*finite"),
         (CLEAN.replace(",5\n", ",5 t\n").replace(",2\n", ",200 kg\n"), "line 4: .*kg beside t"),
         (CLEAN.replace("x,y", "x (km),y (m)"), "line 1: .*m beside km"),
+        (CLEAN + "Total Fuel,,,3\n", "line 5: .*blank"),
         (CLEAN + "Cross Keys\n", "line 5: .*blank"),
         (CLEAN + "\nCross Keys Inn and Rooms,,,\nMill,1,1,1\n", "line 6: .*blank"),
         (CLEAN + "Anvil,3,4,6\n", "line 5: 'Anvil' is on line 3 too"),
@@ -273,7 +298,7 @@ def test_a_normal_demand_that_rounding_distorts_is_told(load):
         ("name,x,y,low,high\nDepot,0,0,,\nA,1,1,5,3\n", "line 3: The high end"),
         ("name,x,y,low,high\nDepot,0,0,,\nA,1,1,1.5,3\n", r"line 3: .*--unit 0\.1"),
         ("name,x,y,w1,w2\nDepot,0,0,,\nA,1,1,0.25,3\n", r"line 3: .*--unit 0\.01"),
-        ("name,x,y,w1,w2\nDepot,0,0,,\nA,1,1,2,3\nB,2,2,,\n", "line 4: 'B' has no past order"),
+        ("name,x,y,w1,w2\nDepot,0,0,,\nA,1,1,2,3\nB,2,2,,\n", "line 4: The stop has no past order"),
         ("name,x,y,w1,w2,w3\nDepot,0,0,,,\nA,1,1,2,3,4\nB,2,2,1", "line 4: .*cut off"),
         ("name,lat,lon,demand\nDepot,0,0,\nA,120,45,1\n", "line 3: .*swapped"),
         (",Depot,A,B\nDepot,0,1,2\nA,1,0,3\nB,2,3,0\n", "--distances"),

@@ -54,6 +54,11 @@ def stop_rows(columns: Columns, ignored: list[str]) -> list[Row]:
     return stops
 
 
+def is_named_total(name: str) -> bool:
+    """Whether a name has a word such as "total" in it."""
+    return any(map(_TOTALS.fullmatch, words_of(name)))
+
+
 def _gives_units(row: Row, numeric: list[int]) -> bool:
     cells = [row.cell(column) for column in numeric]
     if any(is_numeric(cell) for cell in row.cells):
@@ -65,27 +70,31 @@ def _gives_units(row: Row, numeric: list[int]) -> bool:
 def _is_total(row: Row, spans: tuple[list[Row], ...], axes: list[int], numeric: list[int]) -> bool:
     """A stop may be called Total too, but then it has a place, and its numbers are not the sums above it."""
     label = next((cell for cell in row.filled if not is_numeric(cell)), "")
-    words = words_of(label)
-    says_so = any(map(_TOTALS.fullmatch, words))
+    words = set(words_of(label)) - {"grand", "sub"}
+    telling = set(filter(_TOTALS.fullmatch, words))
     unplaced = not any(is_numeric(row.cell(column)) or "°" in row.cell(column) for column in axes)
-    if says_so and unplaced and (axes or set(words) <= {"grand", "sub", *filter(_TOTALS.fullmatch, words)}):
-        return True
-    if not (says_so or (not label and unplaced and not row.cells[0])):
+    if not (telling or (unplaced and not label and not row.cells[0])):
         return False
     filled = [column for column in numeric if is_numeric(row.cell(column))]
-    for above in spans:
-        matches = [column for column in filled if _sums_up(row, above, column)]
-        if len(above) > 1 and matches and (unplaced or 2 * len(matches) >= len(filled)):
-            return True
-    return False
+    if unplaced and telling and (telling == words or not filled):
+        return True
+    averages = bool(telling & {"average", "mean"})
+    return bool(filled) and any(
+        len(above) > (not unplaced) and all(_sums_up(row, above, column, averages) for column in filled)
+        for above in spans
+    )
 
 
-def _sums_up(row: Row, above: list[Row], column: int) -> bool:
-    """Whether the cell is the sum of those above it, or their average, as far as it is written out."""
-    for mark, stated in values_of(row.cell(column)).items():
+def _sums_up(row: Row, above: list[Row], column: int, averages: bool) -> bool:
+    """Whether the cell is the sum of those above it, or else their average, to the decimals that it has."""
+    cell = row.cell(column)
+    for mark, stated in values_of(cell).items():
         values = [found[mark] for other in above if mark in (found := values_of(other.cell(column)))]
-        total = sum(values)
-        if total and any(math.isclose(stated, x, rel_tol=1e-4) for x in (total, total / len(values))):
+        total = sum(values) / (len(values) if averages and values else 1)
+        decimals = len(cell.partition(mark)[2])
+        if math.isclose(
+            stated, total, rel_tol=1e-6, abs_tol=0.1**decimals * (len(values) if decimals else 0.5)
+        ):
             return True
     return False
 

@@ -1,7 +1,7 @@
 """Finding a sheet's header, and which of its columns is which."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 from vrpsd_gym.errors import VRPSDError
@@ -41,7 +41,6 @@ class Columns:
                 f"Both {self.title(best)} and {self.title(others[0])} may hold the {role}. Rename one, or "
                 f"choose, as in {option('columns', f'{role}={self.header.cells[best]}')}.",
             )
-        self.used.add(best)
         return best
 
     def has(self, *roles: str) -> bool:
@@ -53,37 +52,43 @@ class Columns:
         return quoted(heading) if (heading := self.header.cell(column)) else f"column {column + 1}"
 
     @property
-    def score(self) -> tuple[bool, int]:
-        """How much the row looks like a header."""
-        located = any(self.has(*axes) for axes in AXES)
-        if self.sheet.separator == " " and not located:  # any sentence has words
-            return False, 0
-        return located, len({meaning.role for meaning in self.meanings.values()} - {"depot"})
+    def is_located(self) -> bool:
+        """Whether there is a pair of coordinates."""
+        return any(self.has(*axes) for axes in AXES)
+
+    @property
+    def roles(self) -> int:
+        """The number of different roles. Any sentence has words, so between spaces they need coordinates."""
+        if self.sheet.separator == " " and not self.is_located:
+            return 0
+        return len({meaning.role for meaning in self.meanings.values()} - {"depot"})
 
 
 def find_columns(text: str, chosen: Mapping[str, str]) -> Columns:
-    """The separator and the row under which the most columns have a meaning."""
-    candidates = [
-        Columns(sheet, row, {k: m for k, cell in enumerate(row.cells) if (m := meaning_of(cell))})
-        for sheet in readings(text)
-        for row in _possible_headers(sheet)
-    ]
+    """The separator and the row under which the most columns have a meaning. Spaces are the last resort."""
+    candidates = [columns for sheet in readings(text) for columns in _possible_headers(sheet)]
     if chosen:
         candidates = [columns for columns in candidates if _choose(columns, chosen)]
-    best = max(candidates, key=lambda columns: columns.score, default=None)
-    if best is None or not (best.score[1] > 1 or chosen or (best.score[1] and best.all("name", "id"))):
+    best = max(candidates, key=lambda c: (c.is_located, c.sheet.separator != " ", c.roles), default=None)
+    if best is None or not (best.roles > 1 or chosen or (best.roles and best.all("name", "id"))):
         raise _no_header(text, chosen)
     return best
 
 
-def _possible_headers(sheet: Sheet) -> list[Row]:
-    """The first rows, down to the second with mostly numbers in it: a header may have years or weeks."""
-    rows, numeric = [], 0
+def _possible_headers(sheet: Sheet) -> Iterator[Columns]:
+    """The first rows. A header may have years in it, but below a likely header a row with numbers is a stop."""
+    is_below_header = False
     for row in sheet.head:
-        if len(row.cells) <= _MOST_COLUMNS and numeric < 8:
-            rows.append(row)
-            numeric += sum(map(is_numeric, row.cells[:20])) > 1
-    return rows
+        cells = row.cells[:_MOST_COLUMNS]
+        columns = Columns(
+            sheet, row, {k: meaning for k, cell in enumerate(cells) if (meaning := meaning_of(cell))}
+        )
+        has_numbers = any(map(is_numeric, cells))
+        if not (is_below_header and has_numbers) or columns.is_located:
+            yield columns
+        if columns.is_located:
+            return
+        is_below_header |= columns.roles > 1 and not has_numbers
 
 
 def _choose(columns: Columns, chosen: Mapping[str, str]) -> bool:

@@ -1,131 +1,148 @@
-"""The demands in a sheet: a mean, a mean and a deviation, a low and a high, or past orders."""
+"""The demands in a sheet: past orders, a mean and a deviation, a low and a high, or a mean alone."""
 
 import math
 import re
-from statistics import fmean
+from typing import NamedTuple
 
 from vrpsd_gym.formats.draft import Draft
-from vrpsd_gym.formats.messages import at, lines, option, quoted
+from vrpsd_gym.formats.messages import at, lines, option
 from vrpsd_gym.formats.quantities import Amount, Normal, Quantity, Table, Uniform
 from vrpsd_gym.formats.sheets.cells import Row, is_absent
-from vrpsd_gym.formats.sheets.columns import CHOSEN, Columns
+from vrpsd_gym.formats.sheets.columns import CHOSEN, DEMAND_ROLES, Columns
 from vrpsd_gym.formats.sheets.headings import Meaning, words_of
 from vrpsd_gym.formats.sheets.notation import values_of
 from vrpsd_gym.formats.sheets.numbers import Numbers
 
 _BETWEEN_ORDERS = re.compile(r"[;|]|,? +")
+_GUESS = Meaning("mean", 0)  # a heading such as "Order"
+
+
+class Form(NamedTuple):
+    """One way in which a sheet states demands: "orders", "std", "variance", "range" or "mean"."""
+
+    kind: str
+    columns: tuple[int, ...]
+
+    def entries(self, row: Row) -> list[tuple[int, str]]:
+        """Each of a row's cells with its column. A lone column of orders lists them all in one cell."""
+        if self.kind == "orders" and len(self.columns) == 1:
+            listed = _BETWEEN_ORDERS.split(row.cell(self.columns[0]).strip("[]"))
+            return [(self.columns[0], cell) for cell in listed if cell]
+        return [(column, row.cell(column)) for column in self.columns]
+
+    def is_in(self, row: Row) -> bool:
+        """Whether the row uses this form. A mean without its deviation is another form."""
+        own = self.entries(row)[int(self.kind in ("std", "variance")) :]
+        return not all(is_absent(cell) for _, cell in own)
 
 
 def settle_roles(columns: Columns, rows: list[Row]) -> None:
-    """Take the role from empty columns, and read a lone column such as "Demand 2024" as a mean."""
-    for column in columns.all("orders", "mean", "std", "variance", "low", "high"):
-        if rows and not any(row.cell(column) for row in rows) and columns.meanings[column].strength < CHOSEN:
-            del columns.meanings[column]
-    guesses = [column for column, meaning in columns.meanings.items() if meaning == Meaning("mean", 0)]
-    if len(guesses) > 1 and len({columns.header.cells[column] for column in guesses}) == 1:
-        columns.meanings |= dict.fromkeys(guesses, Meaning("orders"))  # each is headed "Order"
-    if len(orders := columns.all("orders")) == 1 and columns.meanings[orders[0]].strength < CHOSEN:
-        cells = [row.cell(orders[0]) for row in rows]
-        is_dated = any(map(str.isdecimal, words_of(columns.header.cells[orders[0]])))
-        if is_dated or all(is_absent(cell) or (values_of(cell) and " " not in cell) for cell in cells):
-            columns.meanings[orders[0]] = Meaning("mean", 1 if is_dated else 0)
+    """Let the cells decide what the headings leave open, and take the role from empty columns."""
+    meanings, headings = columns.meanings, columns.header.cells
+    for column in columns.all(*DEMAND_ROLES):
+        if meanings[column].strength < CHOSEN and not any(row.cell(column) for row in rows):
+            del meanings[column]
+    guesses = [column for column in meanings if meanings[column] == _GUESS]
+    if len({headings[column] for column in guesses}) == 1 and (len(guesses) > 1 or _lists(rows, guesses[0])):
+        meanings |= dict.fromkeys(guesses, Meaning("orders"))
+    if len(orders := columns.all("orders")) == 1 and meanings[orders[0]].strength < CHOSEN:
+        if any(map(str.isdecimal, words_of(headings[orders[0]]))):  # as in "Demand 2024"
+            meanings[orders[0]] = Meaning("mean", 1)
+        elif not _lists(rows, orders[0]) and not any(" " in row.cell(orders[0]) for row in rows):
+            meanings[orders[0]] = _GUESS
+
+
+def _lists(rows: list[Row], column: int) -> bool:
+    """Whether some cell is not one number, but several."""
+    cells = (row.cell(column).strip("[]") for row in rows)
+    return any(not values_of(cell) and all(map(values_of, _BETWEEN_ORDERS.split(cell))) for cell in cells)
 
 
 def read_demands(numbers: Numbers, draft: Draft) -> None:
-    """Give the draft the fullest form of demand in the sheet that its column of means does not contradict."""
+    """Give each customer the fullest form of demand that its row fills in."""
     columns = numbers.columns
     rows = {node: numbers.rows[node] for node in draft.customers}
-    means = columns.all("mean")
-    spread = next((role for role in ("std", "variance") if columns.has(role, "mean")), None)
-    is_firm = bool(means) and columns.meanings[means[0]].strength > 1
-    orders = sorted(columns.all("orders"))
-    ends = columns.all("low")[:1] + columns.all("high")[:1]
-    demands: dict[int, Quantity]
-    if orders and not (is_firm and _contradicts(rows, means[0], orders)):
-        demands = _past_orders(numbers, rows, orders, draft)
-    elif spread:
-        mean, width = columns.one("mean"), columns.one(spread)
-        power = 1 if spread == "std" else 0.5
-        demands = {
-            node: Normal(numbers.amount(row, mean), numbers.amount(row, width) ** power)
-            for node, row in rows.items()
-        }
-        draft.assumed.append(
-            f"normal demands with the mean {columns.title(mean)} and the "
-            f"{'deviation' if spread == 'std' else spread} {columns.title(width)}, rounded to whole units"
-        )
-    elif len(ends) == 2 and not (is_firm and _contradicts(rows, means[0], ends)):
-        low, high = columns.one("low"), columns.one("high")
-        demands = {
-            node: Uniform(numbers.amount(row, low), numbers.amount(row, high)) for node, row in rows.items()
-        }
-        draft.assumed.append(f"uniform demands from {columns.title(low)} to {columns.title(high)}")
-    elif means:
-        mean = columns.one("mean")
-        demands = {node: Amount(numbers.amount(row, mean)) for node, row in rows.items()}
-        if not is_firm:
-            draft.assumed.append(f"that {columns.title(mean)} is the demand")
-    else:
+    forms = _forms(columns, list(rows.values()))
+    if not forms:
         return
-    read = sorted(columns.used.intersection(columns.all("orders", "mean", "std", "low", "high", "capacity")))
-    numbers.check_units(read)
-    depot = numbers.rows[draft.depot]
-    if any(any(values_of(depot.cell(k)).values()) for k in read if k not in columns.all("capacity")):
-        draft.ignored.append("the depot's demand")
-    draft.demands, draft.lines = demands, {node: row.line for node, row in rows.items()}
-
-
-def _contradicts(rows: dict[int, Row], mean: int, others: list[int]) -> bool:
-    """Whether some row's mean is not the average of its `others`, allowing for rounding."""
-    for row in rows.values():
-        if is_absent(row.cell(mean)):
-            continue
-        cells = [cell for cell in _entries(row, others) if not is_absent(cell)]
-        values = [values_of(cell) for cell in cells]
-        agrees = (
-            math.isclose(stated, fmean(found[mark] for found in values), abs_tol=0.51, rel_tol=0.01)
-            for mark, stated in values_of(row.cell(mean)).items()
-            if values and all(abs(found.get(mark, math.inf)) < 1e100 for found in values)
-        )
-        if not any(agrees):
-            return True
-    return False
-
-
-def _entries(row: Row, orders: list[int]) -> list[str]:
-    """A row's past orders. A lone column lists them all in one cell."""
-    if len(orders) > 1:
-        return [row.cell(column) for column in orders]
-    return list(filter(None, _BETWEEN_ORDERS.split(row.cell(orders[0]).strip("[]"))))
-
-
-def _past_orders(
-    numbers: Numbers, rows: dict[int, Row], orders: list[int], draft: Draft
-) -> dict[int, Quantity]:
-    columns = numbers.columns
-    columns.used.update(orders)
-    span = " to ".join(dict.fromkeys(map(columns.title, (orders[0], orders[-1]))))
-    demands: dict[int, Quantity] = {}
-    gaps = []
+    draft.demands, draft.lines = {}, {node: row.line for node, row in rows.items()}
+    users: dict[Form, list[Row]] = {}
     for node, row in rows.items():
-        cells = _entries(row, orders)
-        places = orders if len(orders) > 1 else orders * len(cells)
-        observed = [
-            numbers.amount(row, k, cell) for k, cell in zip(places, cells, strict=True) if not is_absent(cell)
-        ]
-        if not observed:
-            name = quoted(draft.labels[node]) if draft.labels else "This stop"
-            raise at(
-                row.line,
-                f"{name} has no past order in {span}. Write 0 if it orders nothing, or remove the row. "
-                f"If it is the depot, say so with {option('depot', 'NAME')}.",
-            )
-        if len(observed) < len(cells):
-            gaps.append(row.line)
-        demands[node] = Table.of_samples(observed)
-    draft.assumed.append(f"that each past order in {span} is as likely as any other")
-    if gaps:
-        draft.assumed.append(
+        form = next((form for form in forms if form.is_in(row)), forms[0])
+        draft.demands[node] = _quantity(form, row, numbers)
+        users.setdefault(form, []).append(row)
+    for form, found in users.items():
+        _tell(form, found, len(users) > 1, numbers)
+    read = sorted({column for form in users for column in form.columns})
+    columns.used.update(read)
+    numbers.check_units(column for column in [*read, *columns.all("capacity")] if column in columns.used)
+    if any(any(values_of(numbers.rows[draft.depot].cell(column)).values()) for column in read):
+        draft.ignored.append("the depot's demand")
+
+
+def _forms(columns: Columns, rows: list[Row]) -> list[Form]:
+    """The fullest first, without those that a column of means contradicts."""
+    means = columns.all("mean")
+    is_firm = bool(means) and columns.meanings[means[0]].strength > 1
+    forms = [Form("orders", tuple(sorted(columns.all("orders"))))] if columns.has("orders") else []
+    for spread in ("std", "variance"):
+        if columns.has("mean", spread):
+            forms.append(Form(spread, (columns.one("mean"), columns.one(spread))))
+    if columns.has("low", "high"):
+        forms.append(Form("range", (columns.one("low"), columns.one("high"))))
+    if is_firm:
+        forms = [form for form in forms if not any(_contradicts(form, row, means[0]) for row in rows)]
+    if is_firm or (means and not forms):
+        forms.append(Form("mean", (columns.one("mean"),)))
+    return forms
+
+
+def _contradicts(form: Form, row: Row, mean: int) -> bool:
+    """Whether the row's mean is not that of its past orders, or of its range, allowing for rounding."""
+    if form.kind not in ("orders", "range") or is_absent(row.cell(mean)) or not form.is_in(row):
+        return False
+    values = [values_of(cell) for _, cell in form.entries(row) if not is_absent(cell)]
+    for mark, stated in values_of(row.cell(mean)).items():
+        average = sum(found.get(mark, math.nan) for found in values) / len(values)
+        if math.isclose(stated, average, abs_tol=0.51, rel_tol=0.01):
+            return False
+    return all(values)  # a cell that is no number gets its own error
+
+
+def _quantity(form: Form, row: Row, numbers: Numbers) -> Quantity:
+    entries = [entry for entry in form.entries(row) if form.kind != "orders" or not is_absent(entry[1])]
+    match form.kind, [numbers.amount(row, column, cell) for column, cell in entries]:
+        case "mean", [mean]:
+            return Amount(mean)
+        case "std", [mean, std]:
+            return Normal(mean, std)
+        case "variance", [mean, variance]:
+            return Normal(mean, math.sqrt(variance))
+        case "range", [low, high]:
+            return Uniform(low, high)
+        case _, observed if observed:
+            return Table.of_samples(observed)
+    raise at(
+        row.line,
+        "The stop has no past order. Write 0 if it orders nothing, or remove the row. If it is the depot, "
+        f"say so with {option('depot', 'NAME')}.",
+    )
+
+
+def _tell(form: Form, rows: list[Row], is_one_of_several: bool, numbers: Numbers) -> None:
+    first, last = (numbers.columns.title(form.columns[end]) for end in (0, -1))
+    phrase = {
+        "orders": f"that each past order in {' to '.join(dict.fromkeys((first, last)))} is as likely as any other",
+        "std": f"normal demands with the mean {first} and the deviation {last}, rounded to whole units",
+        "variance": f"normal demands with the mean {first} and the variance {last}, rounded to whole units",
+        "range": f"uniform demands from {first} to {last}",
+        "mean": f"that {first} is the demand",
+    }[form.kind]
+    if is_one_of_several:
+        numbers.assumed.append(f"{phrase} ({lines([row.line for row in rows])})")
+    elif form.kind != "mean" or numbers.columns.meanings[form.columns[0]].strength <= 1:
+        numbers.assumed.append(phrase)
+    if gaps := [row.line for row in rows if any(is_absent(cell) for _, cell in form.entries(row))]:
+        numbers.assumed.append(
             f"that a blank order is a missing record ({lines(gaps)}) [for no order, write 0]"
         )
-    return demands

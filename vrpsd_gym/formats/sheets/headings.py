@@ -5,6 +5,7 @@ A heading counts only if every word of it is known, so that "Average price" is n
 
 import re
 import unicodedata
+from functools import lru_cache
 from typing import NamedTuple
 
 
@@ -35,7 +36,7 @@ UNITS = {
     for spelling in spellings.split()
 }
 _LENGTHS = _set("km m mi deg")
-_FILLERS = _set("of the in is daily weekly monthly standard st decimal value de du la")
+_FILLERS = _set("of the in is daily weekly monthly standard st decimal de du la")
 _STOPS = _set(
     "stop customer cust client site location loc store shop node place point outlet branch company destination "
     "stops customers kunde kunden filiale standort cliente klant"
@@ -43,7 +44,7 @@ _STOPS = _set(
 _NAMES = _set("name label nom nombre nome naam bezeichnung kundenname")
 _ADDRESSES = _set("city town address ort ville")
 _IDS = _set("id no nr num number code ref index # nummer")
-_AXES = _set("coord coords coordinate coordinates koordinate pos position gps geo wgs utm 84")
+_AXES = _set("coord coords coordinate coordinates koordinate pos position gps geo wgs utm 84 value")
 _PLACES = {
     "latitude": _set("lat latitude latitud breite breitengrad"),
     "longitude": _set("lon lng long longitude longitud lange langengrad"),
@@ -64,15 +65,16 @@ _STATISTICS = {
     "low": _set("low lo lower lowest min minimum least"),
     "high": _set("high hi upper highest max maximum most"),
 }
-_PAST = _set("past history historic historical hist previous prev samples observations observed")
+_PAST = _set("past history historic historical hist previous prev samples observations observed last ago")
 _PERIODS = _set(
     "day d week wk w cw kw month m q quarter year period sample s obs observation o scenario visit "
-    "tag woche monat jour semaine mois dia semana mes"
+    "days weeks months nd rd th c tag woche monat jour semaine mois dia semana mes"
 )
 _CALENDAR = _set(
     "jan feb mar apr may jun jul aug sep sept oct nov dec january february march april june july august "
     "september october november december mon tue tues wed thu thur thurs fri sat sun monday tuesday wednesday "
-    "thursday friday saturday sunday"
+    "thursday friday saturday sunday januar februar mrz marz mai juni juli okt oktober dez dezember janv fevr "
+    "mars avr juin juil aout janvier fevrier avril juillet septembre octobre novembre decembre ene abr dic"
 )
 _RATE = re.compile(r"(\bper |\bpro |/ ?)(day|week|month|visit|delivery|stop|order|tag|woche)\b")
 _CUBIC = re.compile(r"m³|(?<=[(\[])m3|(?<=volume )m3", re.IGNORECASE)
@@ -98,6 +100,7 @@ def unit_of(heading: str) -> str | None:
     return next((UNITS[word] for word in reversed(words_of(heading)) if word in UNITS), None)
 
 
+@lru_cache(maxsize=2**13)
 def meaning_of(heading: str) -> Meaning | None:
     """The role of the column under `heading`, if it has one."""
     words = set(words_of(heading)) - _FILLERS
@@ -141,10 +144,13 @@ def _demand(words: set[str]) -> Meaning | None:
     loads = {word for word in words if word in UNITS and UNITS[word] not in _LENGTHS}
     rest = words - numbers - loads - _DEMANDS - _AMOUNTS - _ORDERS
     for role, spellings in _STATISTICS.items():
-        if rest & spellings and rest <= spellings | _PAST | {"bound", "type"}:
+        if rest & spellings and rest <= spellings | _PAST | {"bound", "type"} | (
+            set() if words & _ORDERS else {"value"}
+        ):
             return Meaning(role, 3)
     if (numbers or rest & (_CALENDAR | _PAST)) and rest <= _PERIODS | _CALENDAR | _PAST:
-        return None if words - numbers == {"t"} else Meaning("orders")  # t1 and t2 are often a time window
+        is_time = words - numbers == {"t"} and len(numbers) == 1  # t1 and t2 are often a time window
+        return None if is_time else Meaning("orders")
     if rest - (_IDS if words - rest == loads and loads else set()):
         return None
     return Meaning("mean", 2 if words & _DEMANDS else 1 if words & _AMOUNTS or loads else 0)

@@ -1,9 +1,9 @@
 """Numbers as spreadsheets write them: with either decimal mark, grouped thousands, or a unit behind."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import islice
 
 from vrpsd_gym.formats.fields import LARGEST
@@ -36,7 +36,8 @@ def without_unit(cell: str) -> tuple[str, str | None]:
     return match[1], UNITS[match[2].lower()]
 
 
-def values_of(cell: str) -> dict[str, float]:
+@lru_cache(maxsize=2**15)
+def values_of(cell: str) -> Mapping[str, float]:
     """What the cell is worth under each decimal mark that it allows. Empty if it is no number."""
     text = without_unit(cell)[0]
     return {
@@ -111,7 +112,7 @@ class Notation:
                 return -size if match[2] == "-" or side == sides[1] else size
         return self.number(cell, line, what)
 
-    def _settle(self, cell: str, values: dict[str, float], line: int, what: str) -> str:
+    def _settle(self, cell: str, values: Mapping[str, float], line: int, what: str) -> str:
         if self.mark is None:
             raise at(
                 line,

@@ -78,7 +78,8 @@ def read_pairs(sheet: Sheet, layout: Pairs, draft: Draft, decimal: str | None) -
     if header and len(header.filled) > 3:
         draft.assumed.append(f"that {quoted(header.cells[length])} is the distance")
     distances = np.full((draft.nodes, draft.nodes), np.nan)
-    width, met = len(header.cells) if header else 3, set()
+    width = len(header.cells) if header else 3
+    met: set[int | None] = set()
     with progress("Reading the distances", sheet.text.count("\n")) as advance:
         for count, row in enumerate(islice(sheet.rows(layout.first), skip, None), 1):
             if count % _STEP == 0:

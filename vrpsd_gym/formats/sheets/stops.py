@@ -8,7 +8,7 @@ from vrpsd_gym.formats.draft import Draft
 from vrpsd_gym.formats.messages import at, lines, listed, option, quoted
 from vrpsd_gym.formats.options import Options
 from vrpsd_gym.formats.places import check_degrees, place_on_globe
-from vrpsd_gym.formats.sheets.body import stop_rows
+from vrpsd_gym.formats.sheets.body import is_named_total, stop_rows
 from vrpsd_gym.formats.sheets.cells import Row, is_absent
 from vrpsd_gym.formats.sheets.columns import AXES, Columns, find_columns
 from vrpsd_gym.formats.sheets.demands import read_demands, settle_roles
@@ -39,6 +39,10 @@ def read(text: str, options: Options) -> Draft:
     )
     _read_places(numbers, draft, needed=options.distances is None)
     _tell_namesakes_apart(rows, draft)
+    if draft.labels and is_named_total(draft.labels[-1]):
+        draft.assumed.append(
+            f"that {quoted(draft.labels[-1])} on line {rows[-1].line} is a stop, and no total"
+        )
     if options.capacity is None:
         _read_capacity(numbers, draft)
     read_demands(numbers, draft)
@@ -90,6 +94,7 @@ def _read_places(numbers: Numbers, draft: Draft, needed: bool) -> None:
     if not filled:
         return
     axes = [columns.one(role) for role in filled[0]]
+    columns.used.update(axes)
     unplaced = [row.line for row in rows if any(is_absent(row.cell(column)) for column in axes)]
     if unplaced and not needed:
         draft.ignored.append(f"the coordinates, since some stops have none ({lines(unplaced)})")
