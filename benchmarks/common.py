@@ -6,7 +6,7 @@ import subprocess
 import sys
 import textwrap
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -21,6 +21,16 @@ def timed(work: Callable[[], T]) -> tuple[T, float]:
     start = time.perf_counter()
     result = work()
     return result, time.perf_counter() - start
+
+
+def best_rates(jobs: Mapping[str, Callable[[], int]], rounds: int = 7) -> dict[str, float]:
+    """Each job's best count for a second of processor time. The jobs take turns, so that noise hits all alike."""
+    rates = dict.fromkeys(jobs, 0.0)
+    for _ in range(rounds):
+        for name, job in jobs.items():
+            start = time.process_time()
+            rates[name] = max(rates[name], job() / (time.process_time() - start))
+    return rates
 
 
 def isolated(setup: str, expression: str) -> tuple[Any, float, float]:

@@ -56,3 +56,12 @@ def assert_agrees(result, expected):
     """The simulated mean is within 4.5 standard errors of `expected`."""
     error = result.costs.std(ddof=1) / math.sqrt(len(result.costs))
     assert abs(result.mean - expected) <= 4.5 * error + 1e-9 * max(1, expected), (result.mean, expected)
+
+
+def run_cli(capsys, *arguments):
+    """Run `vrpsd` in this process. Returns its exit status, standard output and standard error."""
+    from vrpsd_gym.cli.main import main
+
+    with pytest.raises(SystemExit) as stop:
+        main([str(argument) for argument in arguments])
+    return stop.value.code or 0, *capsys.readouterr()

@@ -1,7 +1,7 @@
 """`evaluate`: a policy's cost over seeded scenarios."""
 
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -65,7 +65,7 @@ class Evaluation:
 
 def evaluate(
     policy: Any,
-    instance: Source = None,
+    instance: Any = None,
     episodes: int | None = None,
     seed: int = 0,
     *,
@@ -81,8 +81,8 @@ def evaluate(
     Args:
         policy: One from `make_policy`, a Stable-Baselines3 model, or a function of the observation. A
             function with a parameter named `info` or `action_masks` is given that too.
-        instance: As in `gym.make`. With a generator, each episode has a new instance.
-        episodes: How many to play; by default 1,000.
+        instance: As in `gym.make`, for one vehicle or a fleet. With a generator, each episode has a new instance.
+        episodes: How many to play; by default 1,000, or 200 for a fleet.
         seed: Picks the scenarios.
         jobs: The number of processes, or -1 for all cores. They start only if the work is slow.
         demands: Scenarios to replay instead, as (episodes, n).
@@ -100,9 +100,7 @@ def evaluate(
     if is_fleet(instance) or (instance is None and is_fleet(getattr(policy, "instance", None))):
         from vrpsd_gym.fleet.evaluation import evaluate_fleet
 
-        refuse_fleet_options(options if demands is None else ["demands"])
-        episodes = checked_episodes(DEFAULT_EPISODES if episodes is None else episodes)
-        return evaluate_fleet(policy, instance or policy.instance, episodes, seed, jobs, **options)
+        return evaluate_fleet(policy, instance, episodes, seed, jobs, demands=demands, **options)
     game = game_for(policy, instance, seed, options)
     if demands is not None:
         given = game.sample.checked_demands(demands, len(np.array(demands, object, ndmin=2)))
@@ -115,13 +113,6 @@ def evaluate(
     return replace(
         evaluate_player(player_for(policy, game), episodes, jobs), seconds=time.perf_counter() - start
     )
-
-
-def refuse_fleet_options(options: Iterable[str]) -> None:
-    """Refuse the options that only one vehicle has."""
-    for option in options:
-        if option != "strict":
-            raise VRPSDError(f"`{option}` is for one vehicle, and this instance is a fleet's. Leave it out.")
 
 
 def checked_episodes(episodes: int) -> int:

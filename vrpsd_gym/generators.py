@@ -132,7 +132,7 @@ def make_generator(name: str, **options: object) -> Das:
     return configure(GENERATORS[family], family, written | options)
 
 
-@kernel
+@kernel(allocates=False)
 def _draw(
     streams: Ints,
     rows: Ints,

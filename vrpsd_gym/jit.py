@@ -15,15 +15,21 @@ F = TypeVar("F", bound=Callable[..., Any])
 def kernel(function: F, /) -> F: ...
 @overload
 def kernel(**options: Any) -> Callable[[F], F]: ...
-def kernel(function: Any = None, /, **options: Any) -> Any:
+def kernel(function: Any = None, /, *, allocates: bool = True, **options: Any) -> Any:
     """Compile a function over plain arrays with Numba. It releases the GIL, and is cached on disk.
 
-    `options` go to `numba.njit`. Never pass `parallel=True`: its threads do not survive the fork in
+    With `allocates=False` it may make no new array, and is spared counting references to the ones that it gets.
+    Other `options` go to `numba.njit`. Never pass `parallel=True`: its threads do not survive the fork in
     `AsyncVectorEnv`. Run serial kernels on a thread pool instead.
     """
 
     def decorate(function: F) -> F:
-        settings = {"nogil": True, "error_model": "numpy", **options}
+        settings = {
+            "nogil": True,
+            "error_model": "numpy",
+            **({} if allocates else {"_nrt": False}),
+            **options,
+        }
         try:
             return numba.njit(cache=True, **settings)(function)
         except RuntimeError:  # no folder to keep the cache in

@@ -44,7 +44,7 @@ def gaussian(stream: np.uint64, index: int) -> float:
     return radius * math.cos(2 * math.pi * uniform(stream, 2 * index + 1))
 
 
-@kernel
+@kernel(inline="always")
 def outcome(cumulative: Floats, start: int, stop: int, chance: float) -> int:
     """The first index in `start:stop` whose cumulative probability exceeds `chance`, or else the last."""
     count = stop - start

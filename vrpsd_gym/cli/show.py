@@ -8,7 +8,6 @@ from typer import Option
 from vrpsd_gym.checks import whole
 from vrpsd_gym.cli import options
 from vrpsd_gym.cli.entrants import entrants
-from vrpsd_gym.errors import VRPSDError
 from vrpsd_gym.progress import track
 from vrpsd_gym.text import printable
 
@@ -31,9 +30,12 @@ def show(
     reading: dict[str, Any],
 ) -> None:
     """Draw one episode of a policy, or of several side by side on the same scenario."""
-    from vrpsd_baselines.comparison.arena import FleetArena, VehicleArena, arena_for
+    from vrpsd_baselines.comparison.arena import arena_for
     from vrpsd_baselines.comparison.lineup import line_up, named
-    from vrpsd_gym.pictures.style import STILL_FORMATS, picture_format, save_figure
+    from vrpsd_gym.fleet import pictures as fleet_pictures
+    from vrpsd_gym.fleet import rendering as fleet_text
+    from vrpsd_gym.pictures import episodes, text
+    from vrpsd_gym.pictures.style import STILL_FORMATS, picture_format, save_animation, save_figure
 
     animated = picture_format(out, (*STILL_FORMATS, ".gif")) == "gif"
     episode = whole(episode, "--episode", limit=2**62)
@@ -42,30 +44,13 @@ def show(
     asked = named(entrants(policies, trust_pickle) or ("tabutwin" if arena.rules is None else "window"))
     whole(len(asked), "The number of policies in one picture", limit=_MOST_POLICIES)
     shown = line_up(arena, asked, False, 1).policies.items()
-    if isinstance(arena, FleetArena):
-        from vrpsd_gym.fleet.pictures import draw_episodes
-
-        if animated:
-            raise VRPSDError(
-                "A fleet is drawn with a timeline, and not animated. End the name with .png or .svg."
-            )
-        planned = {name: arena.planned(policy) for name, policy in track(shown, "Planning")}
-        save_figure(draw_episodes(arena.instance, planned, seed, episode), out)
-    elif isinstance(arena, VehicleArena):
-        _show_episodes(
-            {name: arena.episode(policy, episode) for name, policy in track(shown, "Playing")}, out, animated
-        )
-    print(f"Wrote {out}")
-
-
-def _show_episodes(episodes: dict[str, Any], out: Path, animated: bool) -> None:
-    from vrpsd_gym.pictures.episodes import episodes_figure, save_animation
-    from vrpsd_gym.pictures.style import save_figure
-    from vrpsd_gym.pictures.text import trip_lines
-
-    for name, episode in episodes.items():
-        print(f"{printable(name)}: cost {episode.cost:.6g}", *trip_lines(episode), sep="\n  ")
+    played = {name: arena.episode(policy, episode) for name, policy in track(shown, "Playing")}
+    for name, one in played.items():
+        lines = text.trip_lines(one) if arena.rules else fleet_text.describe(one).splitlines()
+        print(f"{printable(name)}: cost {one.cost:.6g}", *lines, sep="\n  ")
+    pictures = episodes if arena.rules else fleet_pictures
     if animated:
-        save_animation(episodes, out)
+        save_animation(pictures.frames(played), out)
     else:
-        save_figure(episodes_figure(episodes), out)
+        save_figure(pictures.episodes_figure(played), out)
+    print(f"Wrote {out}")

@@ -9,7 +9,8 @@ The arrays hold a batch of episodes, one in each row:
 - `features`, float32 (rows, n+1, 5), or with no rows if the observation has none.
 - `settings`, float64 (7,): the entries named below.
 
-A move costs O(1), and its mask O(n).
+A move costs O(1), and its mask O(n). Conditions that change from row to row are multiplied in and not
+branched on, because a mispredicted branch costs more than the rest of a step. The depot is never owed anything.
 """
 
 import math
@@ -31,14 +32,11 @@ def service_range(
     discipline: int, capacity: int, position: int, load: int, owed: int, fresh: int
 ) -> tuple[int, int]:
     """The least and the largest legal service."""
-    if position == 0:
-        return 0, capacity
-    most = 0 if discipline == UNSPLIT and owed > load else min(load, owed)
-    if discipline in (NP, SNP):
-        return most, most
-    if fresh:
-        return 0, most
-    return (min(1, most) if discipline == ANY else most), most
+    most = min(load, owed) * ((discipline != UNSPLIT) | (owed <= load))
+    least = min(1, most) if discipline == ANY else most
+    if discipline != NP and discipline != SNP:
+        least *= 1 - fresh  # it may leave without serving only if it has just learnt the demand
+    return least, most + capacity * (position == 0)
 
 
 @kernel
@@ -52,10 +50,10 @@ def forced_node(
     discipline: int, position: int, load: int, owed: int, fresh: int, return_to: int, n_open: int
 ) -> int:
     """The one legal next node, or FREE: then any other node is legal but a fully served customer."""
-    if position == 0:
-        return 0 if n_open == 0 else return_to if return_to else FREE
-    stuck = not fresh and (load == 0 or (discipline == UNSPLIT and owed > load))
-    return 0 if stuck or (discipline == SNP and owed > load) else FREE
+    short = owed > load
+    stuck = (fresh == 0) & ((load == 0) | ((discipline == UNSPLIT) & short))
+    to_depot = ((position != 0) & (stuck | ((discipline == SNP) & short))) | ((position == 0) & (n_open == 0))
+    return return_to if return_to else FREE * (1 - to_depot)
 
 
 @kernel(inline="always")
@@ -76,7 +74,7 @@ def decode(mode: int, capacity: int, nodes: int, position: int, first: int, seco
     if 0 <= first < nodes:
         return capacity, first
     if mode == SKIP and nodes <= first < 2 * nodes:
-        return (0 if position else capacity), first - nodes
+        return capacity * (position == 0), first - nodes
     return -1, 0
 
 
@@ -87,11 +85,12 @@ def repair(
     """The legal action that stands in for `(service, node)`, and whether that was illegal."""
     position = vehicle[row, POSITION]
     least, most, forced = choices(discipline, capacity, vehicle, residual, row)
-    legal_service = min(service, most)
-    if service < most and (service < least or not is_interval(discipline, position)):
-        legal_service = least
-    legal_node = node if forced == FREE else forced
-    while forced == FREE and (legal_node == position or (legal_node and residual[row, legal_node] == 0)):
+    between = (service < most) & (not is_interval(discipline, position))
+    legal_service = max(least, min(service, most) * (1 - between))
+    legal_node = node + (forced != FREE) * (forced - node)
+    while (forced == FREE) & (
+        (legal_node == position) | ((legal_node != 0) & (residual[row, legal_node] == 0))
+    ):
         legal_node = legal_node + 1 if legal_node + 1 < residual.shape[1] else 0
     return legal_service, legal_node, (legal_node != node) | (legal_service != min(service, most))
 
@@ -110,22 +109,15 @@ def move(
 ) -> float:
     """Carry out a legal action, and return its cost."""
     discipline, position, load = int(settings[DISCIPLINE]), vehicle[row, POSITION], vehicle[row, LOAD]
-    return_to = 0
-    if position == 0:
-        known = residual[row, node]
-        load = max(service, known if discipline == UNSPLIT else min(known, 1))
-    else:
-        load -= service
-        residual[row, position] -= service
-        vehicle[row, OPEN] -= (residual[row, position] == 0) & (service > 0)
-        if discipline == SNP and residual[row, position] > 0:
-            return_to = position
-    fresh = residual[row, node] < 0
-    if fresh:
-        residual[row, node] = demands[row, node]
-        vehicle[row, OPEN] -= demands[row, node] == 0
+    at_depot, known, demand = position == 0, residual[row, node], demands[row, node]
+    topped_up = max(service, known if discipline == UNSPLIT else min(known, 1))
+    delivered = service * (1 - at_depot)
+    owed, fresh = residual[row, position] - delivered, known < 0
+    load += at_depot * (topped_up - load) - delivered
+    residual[row, position], residual[row, node] = owed, known + fresh * (demand - known)
+    vehicle[row, OPEN] -= int((owed == 0) & (delivered > 0)) + int(fresh & (demand == 0))
     vehicle[row, POSITION], vehicle[row, LOAD] = node, load
-    vehicle[row, FRESH], vehicle[row, RETURN_TO] = fresh, return_to
+    vehicle[row, FRESH], vehicle[row, RETURN_TO] = fresh, position * ((discipline == SNP) & (owed > 0))
     if len(features):
         features[row, position, OWED] = residual[row, position] / settings[CAPACITY]
         features[row, node, OWED] = residual[row, node] / settings[CAPACITY]
@@ -151,7 +143,7 @@ def restrict_mask(mask: Ints, row: int, position: int, forced: int) -> None:
         mask[row, forced] = 1
 
 
-@kernel
+@kernel(allocates=False)
 def begin(
     reveal: bool, capacity: int, vehicle: Ints, residual: Ints, demands: Ints, features: Floats, rows: Ints
 ) -> None:
@@ -169,7 +161,7 @@ def begin(
         vehicle[row, FRESH], vehicle[row, RETURN_TO] = 0, 0
 
 
-@kernel
+@kernel(allocates=False)
 def first_fault(
     settings: Floats, vehicle: Ints, residual: Ints, rows: Ints, actions: Ints
 ) -> tuple[int, int]:
@@ -189,7 +181,7 @@ def first_fault(
     return -1, OK
 
 
-@kernel
+@kernel(allocates=False)
 def step_rows(
     settings: Floats,
     geometry: Floats,
@@ -216,7 +208,7 @@ def step_rows(
         terminated[k] = (node == 0) & (vehicle[row, OPEN] == 0)
 
 
-@kernel
+@kernel(allocates=False)
 def observe_rows(settings: Floats, vehicle: Ints, residual: Ints, scalars: Ints, mask: Ints) -> None:
     """Fill `scalars` (6, rows) with the first four columns of `vehicle` and the service range, and `mask`."""
     discipline, capacity = int(settings[DISCIPLINE]), int(settings[CAPACITY])
@@ -252,14 +244,14 @@ def write_flat_mask(settings: Floats, vehicle: Ints, residual: Ints, row: int, f
             flat[nodes + node] = flat[node]
 
 
-@kernel
+@kernel(allocates=False)
 def flat_masks(settings: Floats, vehicle: Ints, residual: Ints, masks: Ints) -> None:
     """`write_flat_mask` for every row."""
     for row in range(len(masks)):
         write_flat_mask(settings, vehicle, residual, row, masks[row])
 
 
-@kernel
+@kernel(allocates=False)
 def step_one(
     settings: Floats,
     geometry: Floats,

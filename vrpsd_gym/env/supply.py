@@ -170,7 +170,7 @@ def _columns(table: DemandTable) -> tuple[Ints, Ints, Floats]:
     return table.starts, table.values, table.cumulative
 
 
-@kernel
+@kernel(allocates=False)
 def _draw(
     streams: Ints,
     rows: Ints,
@@ -189,7 +189,7 @@ def _draw(
             residual[row, node] = -1 if values[stop - 1] else 0
 
 
-@kernel
+@kernel(allocates=False)
 def _describe(
     rows: Ints, coords: Floats, kinds: Ints, means: Floats, stds: Floats, capacity: int, features: Floats
 ) -> None:

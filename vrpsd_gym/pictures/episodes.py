@@ -10,7 +10,6 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from vrpsd_gym.episode import Episode
-from vrpsd_gym.files import FilePath, atomic_path
 from vrpsd_gym.pictures.maps import EARLY, SHORTFALL, draw_routes, key, mark
 from vrpsd_gym.pictures.style import colour, literal, new_figure, pixels, tidy
 from vrpsd_gym.progress import track
@@ -19,7 +18,6 @@ from vrpsd_gym.tables import decimals_for, fixed
 _PANEL = (4.8, 5.6)  # inches; in pixels both are multiples of 16, as video codecs like
 _COLUMNS = 3
 _MOST_FRAMES = 80
-_FRAME_MS, _LAST_FRAME_MS = 400, 2500
 
 
 def episodes_figure(episodes: Mapping[str, Episode], horizon: float | None = None) -> Figure:
@@ -75,18 +73,4 @@ def frames(episodes: Mapping[str, Episode]) -> Iterator[NDArray[np.uint8]]:
     for done in track(np.linspace(0, moves, min(moves + 1, _MOST_FRAMES)).round().astype(int), "Drawing"):
         yield pixels(
             episodes_figure({name: episode.after(done) for name, episode in episodes.items()}, horizon)
-        )
-
-
-def save_animation(episodes: Mapping[str, Episode], path: FilePath) -> None:
-    """Write a GIF, atomically."""
-    from PIL import Image
-
-    first, *others = (
-        Image.fromarray(rgb).quantize(128, Image.Quantize.FASTOCTREE) for rgb in frames(episodes)
-    )
-    durations = [_FRAME_MS] * len(others) + [_LAST_FRAME_MS]
-    with atomic_path(path) as temporary:
-        first.save(
-            temporary, "GIF", save_all=True, append_images=others, duration=durations if others else 0, loop=0
         )

@@ -1,5 +1,8 @@
 """An instance as a map, with an episode's trips on it."""
 
+from collections import Counter
+from itertools import pairwise
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
@@ -15,7 +18,7 @@ SHORTFALL = {"marker": "X", "color": ALARM, "markeredgecolor": "white", "markers
 EARLY = {"marker": "v", "color": "white", "markeredgecolor": INK, "markersize": 8, "linestyle": ""}
 _MOST_LABELS = 40
 _MOST_ARROWS = 150
-_BEND = 0.05  # of a way's length, so that there and back do not hide each other
+_BEND = 0.05  # of a way's length, so that a way's drives do not hide each other
 
 
 def draw_instance(axes: Axes, instance: Instance, served: Floats | None = None) -> None:
@@ -52,7 +55,12 @@ def draw_routes(axes: Axes, episode: Episode) -> None:
     draw_instance(axes, episode.instance, episode.residual == 0)
     starts, ends = points[nodes[:-1]], points[nodes[1:]]
     along = np.linspace(0, 1, 9)[:, None, None]
-    sideways = (ends - starts)[:, ::-1] * [1, -1] * _BEND * (nodes[:-1] * nodes[1:] == 0)[:, None]
+    seen: Counter[tuple[int, int]] = Counter()
+    bends = np.zeros(len(starts))
+    for move, way in enumerate(pairwise(nodes.tolist())):
+        bends[move] = _BEND * min(seen[way] + (0 in way or way[::-1] in seen), 5)
+        seen[way] += 1
+    sideways = (ends - starts)[:, ::-1] * [1, -1] * bends[:, None]
     curves = (starts + along * (ends - starts) + 4 * along * (1 - along) * sideways).swapaxes(0, 1)
     colours, few = [colour(trip) for trip in episode.trips], len(curves) <= _MOST_ARROWS
     axes.add_collection(
@@ -61,7 +69,14 @@ def draw_routes(axes: Axes, episode: Episode) -> None:
     span = np.ptp(points, axis=0).max()
     for curve, shade in zip(curves, colours, strict=True) if few else ():
         if np.hypot(*(curve[-1] - curve[0])) > 0.08 * span:
-            arrow = {"arrowstyle": "-|>", "color": shade, "linewidth": 0, "shrinkA": 0, "shrinkB": 0}
+            arrow = {
+                "arrowstyle": "-|>",
+                "color": shade,
+                "lw": 0,
+                "shrinkA": 0,
+                "shrinkB": 0,
+                "mutation_scale": 15,
+            }
             axes.annotate("", curve[5], curve[4], arrowprops=arrow, zorder=2)
     scale = 1.0 if few else 0.5
     mark(axes, ends[episode.shortfalls], SHORTFALL, scale)

@@ -2,7 +2,7 @@
 
 import io
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -22,6 +22,7 @@ from vrpsd_gym.text import shortened
 COLOURS = ("#0072b2", "#e69f00", "#009e73", "#aa4499", "#56b4e9", "#999933", "#332288", "#cc79a7", "#8c564b")
 INK, FAINT, ALARM = "#222222", "#9a9a9a", "#d7191c"
 STILL_FORMATS = (".png", ".svg", ".pdf")
+_FRAME_MS, _LAST_FRAME_MS = 400, 2500
 
 
 def colour(index: int) -> str:
@@ -88,3 +89,13 @@ def save_figure(figure: Figure, path: FilePath, dpi: int = 130) -> None:
     content = encoded(figure, picture_format(path), dpi)
     with atomic_path(path) as temporary:
         temporary.write_bytes(content)
+
+
+def save_animation(frames: Iterable[NDArray[np.uint8]], path: FilePath) -> None:
+    """Write RGB frames as a GIF, atomically."""
+    from PIL import Image
+
+    first, *others = (Image.fromarray(rgb).quantize(128, Image.Quantize.FASTOCTREE) for rgb in frames)
+    durations = [_FRAME_MS] * len(others) + [_LAST_FRAME_MS] if others else 0
+    with atomic_path(path) as temporary:
+        first.save(temporary, "GIF", save_all=True, append_images=others, duration=durations, loop=0)

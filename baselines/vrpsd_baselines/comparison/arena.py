@@ -1,23 +1,20 @@
 """Where policies meet: one instance, its rules and a seed's scenarios, for one vehicle or for a fleet."""
 
-import hashlib
-import json
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 from vrpsd_baselines import catalog
-from vrpsd_gym.checks import whole
 from vrpsd_gym.episode import Episode
-from vrpsd_gym.errors import DoesNotFitError, TooLargeError, notify
-from vrpsd_gym.evaluation import Evaluation, evaluate, evaluate_player, game_for, record, refuse_fleet_options
+from vrpsd_gym.errors import DoesNotFitError, TooLargeError, VRPSDError, notify
+from vrpsd_gym.evaluation import Evaluation, evaluate_player, game_for, record
+from vrpsd_gym.fleet.policy import FleetPlanner, FleetPolicy
 from vrpsd_gym.fleet.sources import is_fleet
 from vrpsd_gym.instance import Instance
 from vrpsd_gym.players import player_for
-from vrpsd_gym.policy import Planner, Policy
+from vrpsd_gym.policy import Planner
 from vrpsd_gym.rules import Rules
 from vrpsd_gym.sources import make_instance, resolve
 
@@ -44,7 +41,11 @@ class Arena(ABC):
 
     @abstractmethod
     def play(self, policy: Any, episodes: int, jobs: int = 1) -> tuple[Evaluation, Callable[[], Any]]:
-        """How the policy did, and a function that gives what the pictures need to draw its first episode."""
+        """How the policy did, and a function that gives its first `episode`."""
+
+    @abstractmethod
+    def episode(self, policy: Any, number: int) -> Any:
+        """One of the policy's episodes, for the pictures."""
 
     def optimum(self, seconds: float) -> float | None:
         """The exact optimum, if it can be had in about that time."""
@@ -77,6 +78,10 @@ class VehicleArena(Arena):
             rules = policy._played_under(self.rules)
             policy.check(self.instance, rules)
             return policy.seconds(self.instance, rules, episodes)
+        if isinstance(policy, FleetPlanner | FleetPolicy):
+            raise DoesNotFitError(
+                'It is for a fleet. Give an instance such as "fleet:vehicles=4,capacity=36".'
+            )
         player_for(policy, self.game)
         return 0.0
 
@@ -87,7 +92,6 @@ class VehicleArena(Arena):
         return replace(evaluation, seconds=time.perf_counter() - start), lambda: record(player)
 
     def episode(self, policy: Any, number: int) -> Episode:
-        """One of the policy's episodes, move by move."""
         return record(player_for(policy, self.game), number)
 
     def optimum(self, seconds: float) -> float | None:
@@ -110,54 +114,18 @@ class VehicleArena(Arena):
             return None
 
 
-class FleetArena(Arena):
-    """For `VRPSD-Fleet-v0`."""
-
-    def __init__(self, instance: Any, seed: int, options: Mapping[str, Any]) -> None:
-        from vrpsd_gym.fleet.sources import make_fleet_instance
-
-        refuse_fleet_options(options)
-        self.seed, self._options = whole(seed, "The seed"), options
-        self.instance = make_fleet_instance(instance, self.seed)
-
-    @cached_property
-    def digest(self) -> str:
-        return hashlib.sha256(json.dumps(self.instance.to_dict(), sort_keys=True).encode()).hexdigest()
-
-    def planners(self) -> Mapping[str, Any]:
-        return catalog.fleet_planners()
-
-    def forecast(self, policy: Any, episodes: int) -> float:
-        from vrpsd_gym.fleet.policy import FleetPlanner
-
-        if isinstance(policy, Planner | Policy):
-            raise DoesNotFitError(
-                f"It is for one vehicle. For a fleet, choose from: {', '.join(self.planners())}."
-            )
-        if isinstance(policy, FleetPlanner):
-            policy.check(self.instance)
-            return policy.seconds(self.instance, episodes)
-        return 0.0
-
-    def planned(self, policy: Any) -> Any:
-        """A planner's policy for this instance. Any other policy stays as it is."""
-        from vrpsd_gym.fleet.policy import FleetPlanner
-
-        return policy.plan(self.instance) if isinstance(policy, FleetPlanner) else policy
-
-    def play(self, policy: Any, episodes: int, jobs: int = 1) -> tuple[Evaluation, Callable[[], Any]]:
-        start = time.perf_counter()
-        policy = self.planned(policy)
-        evaluation = evaluate(policy, self.instance, episodes, self.seed, jobs=jobs, **self._options)
-        return replace(evaluation, seconds=time.perf_counter() - start), lambda: policy
-
-
 def arena_for(
     source: Any, seed: int, options: Mapping[str, Any], reading: Mapping[str, Any] | None = None
 ) -> Arena:
     """The arena for an `instance` option. A generator gives its instance for `seed`."""
     if is_fleet(source):
-        return FleetArena(source, seed, {**options, **(reading or {})})
+        from vrpsd_baselines.comparison.fleet_arena import FleetArena
+
+        for option in reading or ():
+            raise VRPSDError(
+                f"The option `{option}` is for one vehicle's file. A fleet's instance sets its own."
+            )
+        return FleetArena(source, seed, options)
     found = resolve(source, **(reading or {}))
     if not isinstance(found, Instance):
         found, options = make_instance(source, seed), {"features": True, **options}

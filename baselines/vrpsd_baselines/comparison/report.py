@@ -9,8 +9,9 @@ from matplotlib.figure import Figure
 from vrpsd_baselines.comparison.charts import distributions_figure, gaps_figure
 from vrpsd_baselines.comparison.standings import Standing, Yardsticks
 from vrpsd_gym import __version__
+from vrpsd_gym.fleet import pictures as fleet_pictures
 from vrpsd_gym.instance import Instance
-from vrpsd_gym.pictures.episodes import episodes_figure
+from vrpsd_gym.pictures import episodes
 from vrpsd_gym.pictures.style import encoded
 from vrpsd_gym.progress import progress
 from vrpsd_gym.tables import Table, escape
@@ -32,9 +33,7 @@ footer { margin-top: 2em }
 """
 
 
-def page(
-    instance: Any, seed: int, table: Table, standings: Sequence[Standing], yardsticks: Yardsticks
-) -> str:
+def page(instance: Any, table: Table, standings: Sequence[Standing], yardsticks: Yardsticks) -> str:
     """The table, the gaps, the distributions, and the routes of the first scenario."""
     title = escape(f"Policies on {instance.name or 'the instance'}")
     with progress("Drawing the report"):
@@ -45,7 +44,7 @@ def page(
                 gaps_figure(standings, yardsticks),
             ),
             _section("Costs", "All policies met the same scenarios.", distributions_figure(standings)),
-            _section("Routes", "The first of those scenarios.", _routes(instance, seed, standings)),
+            _section("Routes", "The first of those scenarios.", _routes(instance, standings)),
         ]
     return f"""<!DOCTYPE html>
 <html lang="en">
@@ -74,7 +73,7 @@ def _section(heading: str, caption: str, figure: Figure) -> str:
     return f'<h2>{heading}</h2>\n<p>{caption}</p>\n<img alt="{heading}" src="data:image/svg+xml;base64,{picture}">\n'
 
 
-def _routes(instance: Any, seed: int, standings: Sequence[Standing]) -> Figure:
+def _routes(instance: Any, standings: Sequence[Standing]) -> Figure:
     """A user's own policies, and then ours at even steps from the best down."""
     room = _EXAMPLES if isinstance(instance, Instance) else _EXAMPLES // 2
     own = [s for s in standings if s.entry.kind is None][: room - 1]
@@ -82,8 +81,4 @@ def _routes(instance: Any, seed: int, standings: Sequence[Standing]) -> Figure:
     step = max(1, len(others) // (room - len(own)))
     chosen = [*own, *others[::step]][:room] or standings[:room]
     examples = {s.entry.name: s.entry.example for s in standings if s in chosen}
-    if isinstance(instance, Instance):
-        return episodes_figure(examples)
-    from vrpsd_gym.fleet.pictures import draw_episodes
-
-    return draw_episodes(instance, examples, seed)
+    return (episodes if isinstance(instance, Instance) else fleet_pictures).episodes_figure(examples)

@@ -94,7 +94,7 @@ class Comparison:
         """One self-contained page with the table, the gaps, the costs' distributions and example routes."""
         from vrpsd_baselines.comparison.report import page
 
-        return page(self.instance, self._seed, self._table, self._standings, self._yardsticks)
+        return page(self.instance, self._table, self._standings, self._yardsticks)
 
     def __repr__(self) -> str:
         return str(self._table)

@@ -9,10 +9,10 @@ from vrpsd_baselines.comparison.result import Comparison
 from vrpsd_baselines.comparison.standings import Entry, Yardsticks
 from vrpsd_gym.errors import DoesNotFitError, TooLargeError
 from vrpsd_gym.evaluation import DEFAULT_EPISODES, Evaluation, checked_episodes
+from vrpsd_gym.fleet.evaluation import DEFAULT_EPISODES as FLEET_EPISODES
 from vrpsd_gym.progress import progress
 from vrpsd_gym.workers import checked_jobs
 
-_FLEET_EPISODES = 200
 _FEWEST_EPISODES = 100
 
 
@@ -78,7 +78,7 @@ def _entry(arena: Arena, name: str, policy: Any, episodes: int, jobs: int) -> En
 def default_episodes(arena: Arena) -> int:
     """Enough for narrow intervals. A longer route's cost varies less, and needs fewer."""
     if arena.rules is None:
-        return _FLEET_EPISODES
+        return FLEET_EPISODES
     return min(DEFAULT_EPISODES, max(_FEWEST_EPISODES, 100 * (1000 // arena.instance.n)))
 
 

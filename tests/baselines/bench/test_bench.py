@@ -1,0 +1,172 @@
+"""`vrpsd bench`: its figures, resuming, crashes, and workers."""
+
+import json
+import os
+import signal
+import sys
+import threading
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from support import run_cli, small_instance
+from vrpsd_baselines import make_policy, solve_exact
+from vrpsd_baselines.bench.pieces import Piece
+from vrpsd_gym import make_instance
+from vrpsd_gym.statistics import bootstrap_interval
+
+OWN = """
+import os, time
+
+def first(observation, action_masks):
+    return action_masks.argmax()
+
+def slow(observation, action_masks):
+    time.sleep(0.004)
+    return action_masks.argmax()
+
+def raises(observation):
+    raise RuntimeError("no idea")
+
+def dies(observation):
+    os._exit(1)
+"""
+
+
+@pytest.fixture
+def bench(capsys, tmp_path, monkeypatch):
+    """Runs the command on a folder of four instances, and returns its status and its summary."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", sys.path.copy())
+    monkeypatch.delitem(sys.modules, "bench_own", raising=False)
+    Path("bench_own.py").write_text(OWN)
+    for seed in range(4):
+        small_instance(seed).save(f"files/{seed}.json")
+
+    def run(policies, *more, suite="files"):
+        status, out, err = run_cli(
+            capsys,
+            "bench",
+            suite,
+            "--policies",
+            policies,
+            "--episodes",
+            20,
+            "--actions",
+            "next",
+            "--json",
+            *more,
+        )
+        assert out, err
+        return status, json.loads(out)
+
+    return run
+
+
+def figures(summary):
+    return [
+        {key: value for key, value in policy.items() if key != "seconds"} for policy in summary["policies"]
+    ]
+
+
+def test_gaps_and_wins_on_a_named_suite(bench):
+    status, summary = bench("restocking,optimal", "--instances", 4, suite="small")
+    instances = [make_instance(name) for name in summary["instances"]]
+    gaps = np.array(
+        [make_policy("restocking", i).expected_cost / solve_exact(i).expected_cost - 1 for i in instances]
+    )
+    optimal, restocking = summary["policies"]
+    assert (status, summary["suite"], summary["standard"], summary["reference"]) == (
+        0,
+        "small-v1",
+        False,
+        "optimum",
+    )
+    assert (optimal["gap"], restocking["gap"]) == pytest.approx((0, gaps.mean()))
+    assert restocking["against"]["optimal"] == {
+        "wins": 0,
+        "ties": (gaps < 1e-9).sum(),
+        "losses": (gaps > 1e-9).sum(),
+    }
+    assert gaps.min() <= restocking["gap_interval"][0] < restocking["gap_interval"][1] <= gaps.max()
+
+
+def test_the_bootstrap_agrees_with_scipys():
+    samples = np.random.default_rng(0).exponential(size=40)
+    expected = stats.bootstrap([samples], np.mean, method="percentile", rng=1).confidence_interval
+    assert bootstrap_interval(samples) == pytest.approx(expected, rel=0.03)
+
+
+def test_a_stopped_run_resumes_with_only_what_is_missing_or_damaged(bench, capsys, monkeypatch):
+    ran, run = [], Piece.run
+
+    def counted(piece):
+        ran.append(piece)
+        if len(ran) == 6:
+            raise KeyboardInterrupt
+        return run(piece)
+
+    expected = bench("nearest,random", "--out", "whole")[1]
+    monkeypatch.setattr(Piece, "run", counted)
+    assert run_cli(capsys, "bench", "files", "--policies", "nearest,random", "--episodes", 20)[0] == 130
+    saved = list(Path("runs/bench-files/pieces").iterdir())
+    assert len(saved) == 5
+    saved[0].write_text(saved[0].read_text()[:50])
+    assert figures(bench("nearest,random")[1]) == figures(expected)
+    assert len(ran) == 6 + 8
+    small_instance(9).save("files/0.json")
+    bench("nearest,random")
+    assert len(ran) == 6 + 8 + 3
+
+
+def test_a_crash_loses_nothing_else(bench):
+    Path("files/notes.txt").write_text("Not an instance.")
+    status, summary = bench("bench_own:dies,bench_own:raises,bench_own:first,nearest")
+    policies = {policy["name"]: policy for policy in summary["policies"]}
+    assert status == 1
+    assert len(policies["nearest"]["costs"]) == len(policies["bench_own:first"]["costs"]) == 4
+    assert set(policies["bench_own:raises"]["errors"].values()) == {"RuntimeError: no idea"}
+    assert "died" in policies["bench_own:dies"]["errors"]["0.json"]
+    assert list(summary["skipped"]) == ["notes.txt"]
+
+
+def test_an_edited_policy_is_not_taken_from_old_pieces(bench):
+    bench("bench_own:first")
+    Path("bench_own.py").write_text(OWN + "\n# edited\n")
+    bench("bench_own:first")
+    assert len(list(Path("runs/bench-files/pieces").iterdir())) == 4 * 3
+
+
+def test_results_are_identical_on_processes_and_on_a_cluster_that_loses_a_worker(bench):
+    from distributed import Client, LocalCluster
+
+    policies = "bench_own:slow,random,apriori"
+    alone = figures(bench(policies, "--out", "alone")[1])
+    assert figures(bench(policies, "--out", "two", "--jobs", 2)[1]) == alone
+    sys.path.remove(os.getcwd())  # the workers must not be able to import the user's module
+    os.chdir("files")
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster,
+        Client(cluster) as client,
+    ):
+        os.chdir("..")
+        victim, saved_before = next(iter(client.run(os.getpid).values())), []
+
+        def kill_in_mid_run():
+            for _ in range(12_000):
+                if saved := list(Path("dask/pieces").glob("[!.]*")):
+                    saved_before.extend(saved)
+                    return os.kill(victim, signal.SIGKILL)
+                time.sleep(0.01)
+            return None
+
+        killer = threading.Thread(target=kill_in_mid_run, daemon=True)
+        killer.start()
+        status, summary = bench(policies, "--out", "dask", "--scheduler", cluster.scheduler_address)
+        killer.join()
+        assert victim not in client.run(os.getpid).values()
+    assert 0 < len(saved_before) < 16
+    assert (status, figures(summary)) == (0, alone)
