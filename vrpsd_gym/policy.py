@@ -25,10 +25,12 @@ class Policy(ABC):
         guarantee: The proven bound on its expected cost over the optimum, if the proof applies here.
         batch_size: How many episodes `evaluate` plays at once. A slow policy sets a small number, so
             that progress shows and the work can be spread.
+        any_splitting: Whether it acts alike under all the disciplines that split deliveries.
     """
 
     guarantee: float | None = None
     batch_size: int = 1024
+    any_splitting: bool = False
 
     def __init__(self, instance: Instance, rules: Rules) -> None:
         self.instance = instance
@@ -47,7 +49,8 @@ class Policy(ABC):
 
     def fits(self, rules: Rules) -> bool:
         """Whether it acts legally under `rules`, with the same expected cost."""
-        return rules == self.rules
+        alike = self.any_splitting and rules.unsplit == self.rules.unsplit
+        return rules == (replace(self.rules, discipline=rules.discipline) if alike else self.rules)
 
     def predict(
         self,
