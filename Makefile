@@ -7,7 +7,7 @@ PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constr
 SOURCES := $(sort $(shell find vrpsd_gym baselines agents training -name '*.py'))
 KERNELS := $(CURDIR)/.cache/numba/$(firstword $(shell cat $(SOURCES) | cksum))
 
-.PHONY: demo test lint docs
+.PHONY: demo test lint docs peers
 
 demo: .venv/core
 	$(BIN)/vrpsd compare
@@ -23,6 +23,15 @@ lint: .venv/dev
 
 docs: .venv/dev
 	$(BIN)/mkdocs build --strict
+
+# The other libraries get an environment of their own.
+peers: .venv/core .venv-peers/ready
+	$(BIN)/python benchmarks/peers.py .venv-peers/bin/python
+
+.venv-peers/ready: benchmarks/peers.txt
+	$(PYTHON) -m venv .venv-peers
+	.venv-peers/bin/python -m pip install --quiet --constraint constraints.txt --requirement $<
+	touch $@
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -201,6 +201,10 @@ class Batch:
         kernel.flat_masks(self.settings, self.vehicle, self.residual, masks)
         return masks.view(np.bool_)
 
+    def sampling_streams(self) -> Ints:
+        """Each row's stream for `sample_legal`, from its seed. No scenario draws on it."""
+        return randomness.branch_each(self.keys, 1)
+
     def sample_legal(self, streams: Ints, step: int) -> Ints:
         """A uniformly random legal action for every row."""
         actions = np.empty((self.size, 2 if self.mode == kernel.FULL else 1), np.int64)

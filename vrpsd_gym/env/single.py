@@ -75,6 +75,7 @@ class VRPSDEnv(gymnasium.Env[Observation, Any]):
         self._services = batch.capacity + 1 if batch.mode == kernel.FULL else 0
         self._numbers = _Numbers()
         self._started = False
+        self._sampling, self._samples = np.zeros(1, np.uint64), 0
 
     @property
     def instance(self) -> Instance:
@@ -103,6 +104,8 @@ class VRPSDEnv(gymnasium.Env[Observation, Any]):
             batch.seed(0, seed)
         elif not self._started:
             batch.seed(0, int(self.np_random.integers(2**63)))
+        if seed is not None or not self._started:
+            self._sampling, self._samples = batch.sampling_streams(), 0
         if "episode" in options:
             batch.episodes[0] = whole(options["episode"], "The episode's number", limit=2**62) - 1
         batch.restart(batch.all_rows, options.get("demands"))
@@ -180,15 +183,23 @@ class VRPSDEnv(gymnasium.Env[Observation, Any]):
         """The legal actions as MaskablePPO takes them: with the full action, the services and then the nodes."""
         return self._batch.action_masks()[0]
 
+    def sample_legal_action(self) -> Any:
+        """A uniformly random legal action, repeatable from the seed. Many times quicker than `sample(mask=...)`."""
+        if not self._started:
+            raise ResetNeeded("Call reset() before sample_legal_action().")
+        self._samples += 1
+        return self._batch.sample_legal(self._sampling, self._samples)[0]
+
     def redraw(self, seed: int) -> None:
         """Draw the unrevealed demands afresh, so that a search on a copy cannot learn the real ones."""
         batch = self._batch
         if not self._started:
             raise VRPSDError("There is no episode to redraw. Call reset() first.")
-        streams = randomness.branch_each(np.array([randomness.seed_key(seed)]), 1)
+        streams = randomness.branch_each(np.array([randomness.seed_key(seed)]), 2)
         demands = np.zeros_like(batch.demands)
         batch.supply.draw(streams, batch.all_rows, demands, np.zeros_like(demands))
         np.copyto(batch.demands, demands, where=batch.residual < 0)
+        self._sampling = randomness.branch_each(streams, 0)
 
     def render(self) -> Any:
         """The episode so far, in the render mode."""

@@ -92,7 +92,8 @@ class VRPSDVectorEnv(VectorEnv[Arrays, Any, Any]):
             self._seed(seed)
         batch.restart(batch.all_rows, options.get("demands"))
         self._ended = batch.all_rows[:0]
-        self._sampling, self._samples = batch.streams(batch.all_rows, randomness.POLICY), 0
+        if seed is not None:
+            self._sampling, self._samples = batch.sampling_streams(), 0
         return self._observe(batch.all_rows, np.zeros(self.num_envs, np.bool_))
 
     def _seed(self, seed: Any) -> None:

@@ -68,6 +68,19 @@ def test_sampled_actions_and_the_short_masks_are_the_legal_ones(discipline, acti
         info = envs.step(envs.sample_legal_actions())[4]
 
 
+@pytest.mark.parametrize("actions", ["full", "skip"])
+def test_a_single_environment_samples_as_its_row_does(actions):
+    env, envs = gym.make("VRPSD-v0", actions=actions).unwrapped, gym.make_vec("VRPSD-v0", 2, actions=actions)
+    env.reset(seed=1)
+    envs.reset(seed=0)
+    for _ in range(12):
+        action, batch = env.sample_legal_action(), envs.sample_legal_actions()
+        assert action in env.action_space
+        assert np.array_equal(action, batch[1])
+        env.step(action)
+        envs.step(batch)
+
+
 def test_sampled_actions_are_uniform():
     envs = gym.make_vec("VRPSD-v0", 28_000)
     envs.reset(seed=0, options={"demands": [3] * 7})

@@ -1,0 +1,59 @@
+site_name: vrpsd-gym
+site_description: Vehicle routing with stochastic demands, for reinforcement learning and operations research
+theme:
+  name: material
+  font: false
+  features: [content.code.copy, navigation.sections]
+use_directory_urls: false
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+markdown_extensions:
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - tables
+  - toc: {permalink: true}
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [., baselines, agents, training]
+          options:
+            filters: ["!^_"]
+            heading_level: 3
+            members_order: source
+            merge_init_into_class: true
+            separate_signature: true
+            show_root_heading: true
+            show_source: false
+nav:
+  - index.md
+  - Using it:
+      - environment.md
+      - evaluating.md
+      - training.md
+      - benchmarking.md
+      - formats.md
+      - fleet.md
+  - Solvers and policies:
+      - exact.md
+      - bounds.md
+      - policies/index.md
+      - policies/tours.md
+      - policies/rollouts.md
+      - policies/window.md
+      - agent.md
+      - policies/provable.md
+      - policies/load-cost.md
+      - policies/known-demands.md
+      - policies/fleet.md
+  - Figures:
+      - results.md
+      - speed.md
+      - limits.md
+  - Reference:
+      - api.md
+      - architecture.md
