@@ -1,14 +1,15 @@
-"""The speed of `apriori` and `hindsight`. With `--quality`, their costs instead, which takes about ten minutes."""
+"""The speed of `apriori` and `hindsight`. With `--quality`, their costs instead, which takes about five minutes."""
 
 import argparse
 import csv
+import warnings
 from collections.abc import Iterator
 from statistics import fmean
 
 from common import DATA, isolated, print_table, timed
 
 from vrpsd_baselines import make_policy
-from vrpsd_gym import Instance, Rules, evaluate, load_instance, make_instance
+from vrpsd_gym import Instance, Notice, Rules, evaluate, load_instance, make_instance
 
 Rows = Iterator[tuple[object, ...]]
 
@@ -37,9 +38,11 @@ def planning_times() -> Rows:
         cases.append(((DATA / file).stem, f"load_instance({str(DATA / file)!r})", target))
     for label, source, target in cases:
         setup = f"""
+            import warnings
             import pyvrp
             from vrpsd_baselines import make_policy
-            from vrpsd_gym import Rules, load_instance, make_instance
+            from vrpsd_gym import Notice, Rules, load_instance, make_instance
+            warnings.simplefilter("ignore", Notice)
             for warm_up in ("das:n=7,seed=1", "das:n=10,seed=1"):
                 make_policy("apriori", warm_up)
             instance = {source}
@@ -116,6 +119,7 @@ def hindsight_by_effort() -> Rows:
 
 
 def main() -> None:
+    warnings.simplefilter("ignore", Notice)
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quality", action="store_true", help="measure costs instead of times")
     if not parser.parse_args().quality:

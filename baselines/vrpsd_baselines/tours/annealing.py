@@ -78,7 +78,11 @@ def _walk(
     indices: Ints,
     legs: Floats,
 ) -> float:
-    """Rearrange `path[first:stop]` at one temperature, and return the whole path's cost."""
+    """Rearrange `path[first:stop]` at one temperature, and return the whole path's cost.
+
+    The arrays from `before` on are scratch space. `old` is the path before the move in hand, and `rate` turns
+    a length into a cost. A window's cost is the mean over the loads with which the scenarios reach it.
+    """
     d, end, start = grid.distances, len(path) - 1, first * 0  # a literal 0 would compile the callees twice
     rows, places, old, refilled, skew = indices[0], indices[1], indices[2], legs[0], legs[1]
     for place in range(end + 1):
@@ -95,7 +99,7 @@ def _walk(
     a_place = _A_PLACE + _A_LOAD_CHOICE * grid.capacity * (grid.b > 0)
     while work > 0:
         work -= _A_PROPOSAL
-        stream, bits = branch(stream, start), np.int64(branch(stream, start + 1) >> np.uint64(1))
+        stream, bits = branch(stream, start), int(np.int64(branch(stream, start + 1) >> np.uint64(1)))
         move = propose(grid.neighbours, path, places, refilled, first, stop, bits)
         if not changes_order(move):
             continue

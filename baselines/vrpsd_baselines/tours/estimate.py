@@ -78,8 +78,8 @@ def price_places(
             for k in range(low, high):
                 best += chances[k] * short[max(values[k], 1)]
         elif grid.b > 0:
-            for level in range(top):
-                best = min(best, (grid.a + grid.b * level) * back + before[row, level])
+            for taken in range(top):
+                best = min(best, (grid.a + grid.b * taken) * back + before[row, taken])
         leave[row] = best
     return passes
 

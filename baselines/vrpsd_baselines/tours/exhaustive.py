@@ -34,7 +34,9 @@ def best_orders(instance: Instance, rules: Rules, recourse: str, count: int) -> 
     costs = np.empty(len(tours))
     _price_all(
         instance.distances,
-        *instance.table[:3],
+        instance.table.starts,
+        instance.table.values,
+        instance.table.probabilities,
         tours,
         absence(instance, rules)[tours],
         *recursion_options(rules, recourse),

@@ -11,14 +11,17 @@ from vrpsd_gym.jit import kernel
 
 Move = tuple[int, int, int, int, bool, bool]  # the cuts, and whether the first and the last are reversed
 
+_TO_REFILL = -1  # in place of a stretch's size
+_LIKELY = 0.3
+
 
 @kernel(**INNER)
 def _far_cut(refilled: Floats, cut: int, step: int, size: int, first: int, stop: int) -> int:
-    """The cut `size` places on in the direction `step`. A negative size goes on to a likely refill."""
-    if size >= 0:
+    """The cut `size` places on in the direction `step`, or the next one with a likely refill."""
+    if size != _TO_REFILL:
         return min(max(cut + step * size, first), stop)
     cut = min(max(cut + step, first), stop)
-    while first < cut < stop and refilled[cut] < 0.3:
+    while first < cut < stop and refilled[cut] < _LIKELY:
         cut += step
     return cut
 
@@ -27,34 +30,37 @@ def _far_cut(refilled: Floats, cut: int, step: int, size: int, first: int, stop:
 def propose(
     neighbours: Ints, path: Ints, places: Ints, refilled: Floats, first: int, stop: int, bits: int
 ) -> Move:
-    """A random move within the places `first:stop`, from 63 random `bits`. Its cuts may be out of order.
+    """A random move within the places `first:stop`, from 55 random `bits`. Its cuts may be out of order.
 
-    It puts a customer next to a near one, or next to a refill.
+    It takes a stretch that begins at one customer to the side of a near one, or to a refill.
     """
     place = first + ((bits & 0xFFFF) * (stop - first) >> 16)
-    rank = (bits >> 16 & 0xFF) * (bits >> 24 & 0xFF) * neighbours.shape[1] >> 16
-    other = places[neighbours[path[place], rank]]
-    step, other_step = 1 - (bits >> 31 & 2), 1 - (bits >> 32 & 2)
-    cut, other_cut = place + (step < 0), other + (other_step > 0)
-    if bits >> 34 & 7 == 0:
-        other_cut = _far_cut(
-            refilled, first + ((bits >> 16 & 0xFFFF) * (stop - first) >> 16), other_step, -1, first, stop
-        )
-    if bits >> 37 & 7 == 0:
-        cut = _far_cut(refilled, cut, -step, -1, first, stop)
+    anywhere = first + ((bits >> 16 & 0xFFFF) * (stop - first) >> 16)
+    rank = (bits >> 16 & 0xFF) * (bits >> 24 & 0xFF) * neighbours.shape[
+        1
+    ] >> 16  # a product favours the nearest
+    step, other_step = 1 - 2 * (bits >> 32 & 1), 1 - 2 * (bits >> 33 & 1)
+    to_refill, from_refill, only_reverse = bits >> 34 & 7 == 0, bits >> 37 & 7 == 0, bits >> 40 & 7 == 0
+    size = (1, 1, 1, 2, 2, 3, 4 + (bits >> 43 & 7), _TO_REFILL)[bits >> 46 & 7]
+    other_size = (0, 0, 0, 0, 1, 1, 2 + (bits >> 49 & 1), size)[bits >> 50 & 7]
+    twisted = bits >> 53 & 3 == 0
+
+    cut, other_cut = place + (step < 0), places[neighbours[path[place], rank]] + (other_step > 0)
+    if to_refill:
+        other_cut = _far_cut(refilled, anywhere, other_step, _TO_REFILL, first, stop)
+    if from_refill:
+        cut = _far_cut(refilled, cut, -step, _TO_REFILL, first, stop)
     if not first <= other_cut <= stop:
         return 1, 0, 0, 0, False, False
-    if bits >> 40 & 7 == 0:
+    if only_reverse:
         low, high = min(cut, other_cut), max(cut, other_cut)
         return low, high, high, high, True, False
-    size = (1, 1, 1, 2, 2, 3, 4 + (bits >> 43 & 7), -1)[bits >> 46 & 7]
-    other_size = (0, 0, 0, 0, 1, 1, 2 + (bits >> 49 & 1), size)[bits >> 50 & 7]
-    if size < 0 and other_size > 0:
-        other_size = -1
+    if size == _TO_REFILL and other_size > 0:
+        other_size = _TO_REFILL
     end = _far_cut(refilled, cut, step, size, first, stop)
     other_end = _far_cut(refilled, other_cut, other_step, other_size, first, stop)
     turned = step != other_step
-    other_turned = turned != (bits >> 53 & 3 == 0)
+    other_turned = turned != twisted
     low, high = min(cut, end), max(cut, end)
     other_low, other_high = min(other_cut, other_end), max(other_cut, other_end)
     if high <= other_low:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from vrpsd_baselines.arrival import refill_load
 from vrpsd_baselines.tours.cost import checked_recourse, tour_table
 from vrpsd_baselines.tours.recursion import RECOURSES, refills
 from vrpsd_baselines.tours.tour import checked_tour
@@ -92,23 +93,6 @@ def _next_place(tour: Ints, residual: Ints, place: int) -> int:
 
 
 @kernel
-def _load_for(owed: int, after: Floats, carry: float, loop: float, unsplit: bool) -> int:
-    """The load that attains `arrival.refill_costs`, for a customer who is known to be owed `owed`."""
-    capacity = len(after) - 1
-    if owed > capacity:
-        return capacity
-    best, load = np.inf, owed
-    for spare in range(capacity - owed + 1):
-        if carry * spare + after[spare] < best:
-            best, load = carry * spare + after[spare], owed + spare
-    if owed > 1 and not unsplit:  # a second trip has room for more spare units
-        for spare in range(capacity - owed + 1, capacity):
-            if loop + carry * spare + after[spare] < best:
-                return owed - 1
-    return load
-
-
-@kernel
 def _follow(
     distances: Floats,
     tour: Ints,
@@ -146,6 +130,6 @@ def _follow(
         elif node and choose:
             back = distances[0, node]
             loop = a * (back + distances[node, 0])
-            service = _load_for(int(residual[row, node]), after[place], b * back, loop, unsplit)
+            service = refill_load(int(residual[row, node]), after[place], b * back, loop, unsplit)
         actions[row, 0] = service if here == 0 else 0 if unsplit and spare < 0 else load[row] - max(spare, 0)
         actions[row, 1] = node

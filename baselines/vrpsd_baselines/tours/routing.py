@@ -4,7 +4,7 @@ import math
 import time
 import warnings
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -104,11 +104,12 @@ def cut_to_fit(tour: Ints, demands: Floats | Ints, capacity: float) -> list[Ints
 def _problem(edges: Ints, loads: Ints, capacity: int, vehicles: int) -> "ProblemData":
     import pyvrp
 
+    matrices: list[Any] = [edges, np.zeros(edges.shape, np.int64)]  # distances and durations
     return pyvrp.ProblemData(
         [pyvrp.Location(0, 0)] * len(edges),
         [pyvrp.Client(node, [load]) for node, load in enumerate(loads.tolist()) if node],
         [pyvrp.Depot(0)],
         [pyvrp.VehicleType(vehicles, [capacity])],
-        [edges],
-        [np.zeros(edges.shape, np.int64)],
+        matrices[:1],
+        matrices[1:],
     )

@@ -58,14 +58,9 @@ def apriori_seconds(
     if _tries_every_order(instance, seconds):
         return exhaustive_seconds(instance) + 5e-4
     pricing = pricing_work(instance, None, rules) / WORK_PER_SECOND
-    das = das_seconds(instance, rules)
-    return (
-        seconds
-        + das * (das < seconds)
-        + (_priced(pricing, seconds) + 1) * pricing
-        + 2e-4 * size
-        + 1e-7 * size**2
-    )
+    das = das_seconds(instance, rules) * _tries_das(instance, rules, effort, time_limit or math.inf)
+    setting_up = 2e-4 * size + 1e-7 * size**2
+    return setting_up + seconds + das + (_priced(pricing, seconds) + 1) * pricing
 
 
 def checked_effort(effort: Any) -> float:
@@ -86,6 +81,12 @@ def _tries_every_order(instance: Instance, seconds: float) -> bool:
     return exhaustive_seconds(instance) < min(0.005 + 3 * seconds, 1.0)
 
 
+def _tries_das(instance: Instance, rules: Rules, effort: float, time_limit: float) -> bool:
+    """Das's tour is a candidate, so that the result is never worse, unless time is short."""
+    cheap = das_seconds(instance, rules) < 0.1 * _budget(instance, effort, time_limit)
+    return cheap or (effort >= 1 and time_limit == math.inf)
+
+
 def _priced(pricing: float, seconds: float) -> int:
     """How many of the search's tours are priced exactly, if each takes `pricing` seconds."""
     return max(2, min(_TOURS, int(0.2 * seconds / max(pricing, 1e-9))))
@@ -99,11 +100,11 @@ def _search(
     if len(customers) and _tries_every_order(instance, seconds):
         return tuple(best_orders(instance, rules, recourse, _TOURS))
     if len(customers) < 4:
-        tours = [np.array(order, np.int64) for order in itertools.permutations(customers)]
+        tours: list[Ints] = [np.array(order, np.int64) for order in itertools.permutations(customers)]
     else:
         count = _priced(pricing_work(instance, None, rules) / WORK_PER_SECOND, seconds)
         tours = evolve(instance, rules, recourse, seed, seconds, time_limit, count)
-        if das_seconds(instance, rules) < (seconds if time_limit == math.inf else 0.1 * seconds):
+        if _tries_das(instance, rules, effort, time_limit):
             tours.append(das_tour(instance, rules))
     distinct = {tour.tobytes(): tour for tour in tours}.values()
     return tuple(sorted(distinct, key=lambda tour: price(instance, rules, tour, recourse)))[:_TOURS]

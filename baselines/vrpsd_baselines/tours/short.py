@@ -43,7 +43,8 @@ def _nodes(customers: Iterable[int]) -> tuple[int, ...]:
 
 def submatrix(instance: Instance, nodes: Ints | tuple[int, ...]) -> Floats:
     """The distances among `nodes`, which ascend. Read-only, and not copied if they are all the nodes."""
-    return instance.distances if len(nodes) > instance.n else frozen(instance.distances[np.ix_(nodes, nodes)])
+    kept = np.asarray(nodes)
+    return instance.distances if len(kept) > instance.n else frozen(instance.distances[np.ix_(kept, kept)])
 
 
 @lru_cache(maxsize=8)
