@@ -62,6 +62,7 @@ def certified(distances: Floats, moats: Moats, visits: Visits) -> float:
     """The bound that `moats` prove, once they are narrowed to fit `distances`."""
     # The heights fit exactly if both tolls + heights and tolls − heights grow by at most an arc's length.
     upper, lower = moats.tolls + moats.heights, moats.tolls - moats.heights
+    upper, lower = upper - upper.min(), lower - lower.min()  # a large offset would cost precision
     _settle(distances, upper)
     _settle(distances, lower)
     heights = np.maximum((upper - lower) / 2 - (upper[0] - lower[0]) / 2, 0)

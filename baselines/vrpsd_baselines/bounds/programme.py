@@ -18,7 +18,7 @@ from scipy.sparse import csr_array, eye_array, vstack
 from vrpsd_baselines.bounds.moats import Moats, overdrawn_arcs
 from vrpsd_baselines.bounds.simplex import minimise
 from vrpsd_baselines.bounds.visits import Visits
-from vrpsd_gym.arrays import Floats, Ints
+from vrpsd_gym.arrays import Bools, Floats, Ints
 
 TOLERANCE = 1e-6
 _NEIGHBOURS = 6
@@ -42,7 +42,8 @@ class Programme:
         self._unit = float(distances[0].mean() + distances[:, 0].mean()) / 20 or 1.0
         self._flow_needs = np.concatenate([2 * visits.means[1:], np.zeros(0 if self._symmetric else nodes)])
         self._arcs = np.zeros((0, 3), np.int64)
-        self._values, self._basic_columns = np.zeros(0), np.zeros(0, np.bool_)
+        self._values: Floats = np.zeros(0)
+        self._basic_columns: Bools = np.zeros(0, np.bool_)
         self._sets, self._needs = csr_array((0, nodes)), np.zeros(0)
         self._idle, self._basic_rows = np.zeros(0, np.int64), np.ones(len(self._flow_needs), np.bool_)
         self.moats = Moats(self._sets, np.zeros(0), np.zeros(nodes), np.zeros(nodes))
