@@ -20,10 +20,10 @@ from vrpsd_gym.fleet.instance import FleetInstance
 from vrpsd_gym.fleet.policy import FleetPlanner, FleetPolicy
 from vrpsd_gym.fleet.state import OFF_DUTY, FleetState
 
-_MOVES_A_CUSTOMER = 1000
+_MOVES_A_CUSTOMER = 600
 _LONGEST_DEFAULT = 120  # seconds of planning, by the forecast
 _SCENARIOS = 64
-_AT_CUTOFF = 0.5
+_AT_CUTOFF = 0.5  # turns' worth of moves for each customer, when the pickups call
 
 
 @dataclass
@@ -76,9 +76,7 @@ class BalancingPolicy(Driver):
         annealer = Annealer(routes, cost, self._neighbours, day.rng, self._screen)
         for move in range(moves):
             annealer.step(focus=state.acting if move % 2 and move < self._moves else None)
-        for number, route in annealer.routes.items():
-            position = vehicles[number].position if number != state.acting else 0
-            day.routes[number] = (position, *route) if position else route
+        day.routes = [annealer.routes.get(k, ()) for k in range(len(vehicles))]
 
     def refills_early(self, state: FleetState, ahead: Route) -> bool:
         return True

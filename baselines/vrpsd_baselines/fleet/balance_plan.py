@@ -5,15 +5,15 @@ the pickups are inserted, and the best start is annealed, all on the forecast co
 """
 
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import chain, pairwise
 from random import Random
 
 import numpy as np
 
 from vrpsd_baselines.fleet.annealing import Annealer, Change
-from vrpsd_baselines.fleet.forecast import Forecaster
-from vrpsd_baselines.fleet.model import Route, RouteModel
+from vrpsd_baselines.fleet.forecast import BLUR, Forecaster
+from vrpsd_baselines.fleet.model import Route, RouteModel, cache_size
 from vrpsd_baselines.fleet.neighbours import nearest_customers
 from vrpsd_baselines.tours import solve_routes
 from vrpsd_gym.fleet.instance import FleetInstance
@@ -24,9 +24,10 @@ NEIGHBOURS = 10
 _SCENARIOS = 256
 _FILLS = (0.9, 1.0)  # of a trip, by its mean amounts
 _PLACES = 8  # where a pickup is tried
-_HOT, _COLD = 0.1, 0.005  # in mean distances from the depot
-_DETOUR = 1.0
-_CACHED = 200_000
+# Each stage's blur of the fine, share of the moves, and first and last temperature in mean distances from the
+# depot. A wide blur at first lets a day cross the safety limit on the way to a better balance.
+_STAGES = ((0.5, 0.5, 1.0, 0.1), (BLUR, 0.5, 0.5, 0.02))
+_DETOUR = 1.0  # in the same unit: a change that adds more plain length is not priced
 
 Cost = Callable[[Route], float]
 
@@ -35,20 +36,26 @@ def plan_routes(instance: FleetInstance, moves: int, seed: int) -> list[Route]:
     """A route for each vehicle, after trying that many moves."""
     if not instance.presence.any():
         return [()]
-    model, forecaster, rng = (
-        RouteModel(instance, generous=True),
-        Forecaster(instance, _SCENARIOS, seed),
-        Random(seed),
-    )
-    cost = lru_cache(_CACHED)(lambda route: forecaster.cost(model, Vehicle(), route))
+    rng, screen, cost = Random(seed), Screen(instance), _cost(instance, seed, _STAGES[0][0])
     starts = []
     for fill in _FILLS:
         trips = _trips(instance, fill, 1 + moves // 200, seed)
-        starts.append(_with_pickups(instance, _dealt(instance, trips, cost, rng, moves // 50), cost))
+        starts.append(_with_pickups(instance, _dealt(instance, trips, cost, rng, moves // 40), cost))
     routes = min(starts, key=lambda routes: sum(map(cost, routes.values())))
     neighbours = nearest_customers(instance, NEIGHBOURS).tolist()
-    annealer = Annealer(routes, lambda _, route: cost(route), neighbours, rng, Screen(instance))
-    return list(_cooled(annealer, moves, mean_radius(instance)).values())
+    for blur, share, hot, cold in _STAGES:
+        annealer = Annealer(routes, partial(_of_route, _cost(instance, seed, blur)), neighbours, rng, screen)
+        routes = _cooled(annealer, int(share * moves), hot * mean_radius(instance), cold / hot)
+    return list(routes.values())
+
+
+def _cost(instance: FleetInstance, seed: int, blur: float) -> Cost:
+    model, forecaster = RouteModel(instance, generous=True), Forecaster(instance, _SCENARIOS, seed, blur)
+    return lru_cache(cache_size(instance))(partial(forecaster.cost, model, Vehicle()))
+
+
+def _of_route(cost: Cost, number: int, route: Route) -> float:
+    return cost(route)
 
 
 def mean_radius(instance: FleetInstance) -> float:
@@ -74,9 +81,9 @@ class Screen:
         return sum(map(self.distance, (self.origins[number], *route), (*route, 0)))
 
 
-def _cooled(annealer: Annealer, moves: int, unit: float) -> Change:
+def _cooled(annealer: Annealer, moves: int, temperature: float, cooling: float) -> Change:
     for move in track(range(moves if annealer.stops else 0), "Annealing the routes"):
-        annealer.step(unit * _HOT * (_COLD / _HOT) ** (move / moves))
+        annealer.step(temperature * cooling ** (move / moves))
     return annealer.best
 
 
@@ -101,7 +108,8 @@ def _dealt(instance: FleetInstance, trips: list[Route], cost: Cost, rng: Random,
         hands[min(hands, key=lambda number: cost(joined(hands[number])))] += (trip,)
     others = [rng.sample(range(len(trips)), min(len(trips), 2 * NEIGHBOURS)) for _ in trips]
     annealer = Annealer(hands, lambda _, hand: cost(joined(hand)), others, rng)
-    return {number: joined(hand) for number, hand in _cooled(annealer, moves, mean_radius(instance)).items()}
+    hands = _cooled(annealer, moves, 0.2 * mean_radius(instance), 0.1)
+    return {number: joined(hand) for number, hand in hands.items()}
 
 
 def _with_pickups(instance: FleetInstance, routes: Change, cost: Cost) -> Change:

@@ -103,6 +103,7 @@ class FixedRoutes(Driver):
     def __init__(self, instance: FleetInstance, routes: Iterable[Iterable[int]], waits: Waits = None) -> None:
         super().__init__(instance, routes, waits)
         if waits is None:
+            vars(self)["expected_cost"] = None
             with suppress(TooLargeError):
                 priced = route_cost(instance, self.routes)
                 self.waits, vars(self)["expected_cost"] = priced.waits, priced.cost

@@ -22,7 +22,7 @@ BLUR = 0.1
 class Forecaster:
     """Holds the scenarios: a Latin hypercube of amounts, and of the numbers that decide who calls."""
 
-    def __init__(self, instance: FleetInstance, scenarios: int, seed: int) -> None:
+    def __init__(self, instance: FleetInstance, scenarios: int, seed: int, blur: float = BLUR) -> None:
         rng, table, nodes = np.random.default_rng(seed), instance.table, instance.n + 1
         strata = np.tile((np.arange(scenarios) + 0.5) / scenarios, (nodes, 1))
         self._calls, self._amounts = rng.permuted(strata, axis=1), np.zeros(strata.shape, np.int64)
@@ -32,7 +32,7 @@ class Forecaster:
                 start + table.cumulative[start : stop - 1].searchsorted(chances)
             ]
         self._terms = np.array(
-            [instance.cutoff, *instance.limits, instance.overtime_factor - 1, instance.fine, BLUR]
+            [instance.cutoff, *instance.limits, instance.overtime_factor - 1, instance.fine, blur]
         )
         self.instance = instance
 
@@ -42,10 +42,11 @@ class Forecaster:
             return vehicle.worked + self.instance.surcharge(vehicle.worked)
         route = np.array((vehicle.position, *ahead), np.int64)
         tables = model.tables(route, vehicle.picked, early=True)
+        instance, start = self.instance, (vehicle.time, vehicle.load, vehicle.picked)
+        customers = instance.is_pickup, model.presence, model.known, self._amounts, self._calls
         finishes = _finishes(
-            self.instance.base.distances, self.instance.is_pickup, model.presence, model.known, self._amounts, self._calls,
-            route, *tables, vehicle.time, vehicle.load, vehicle.picked, self.instance.cutoff, first,
-        )  # fmt: skip
+            instance.base.distances, *customers, route, *tables, *start, instance.cutoff, first
+        )
         return _mean_cost(finishes, vehicle.time, self._terms)
 
 

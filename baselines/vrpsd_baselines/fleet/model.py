@@ -84,6 +84,11 @@ def route_length(instance: FleetInstance) -> float:
     return max(1.0, len(instance.base.customers) / instance.vehicles)
 
 
+def cache_size(instance: FleetInstance) -> int:
+    """How many routes' costs a search may remember."""
+    return int(2e6 / (10 + route_length(instance)))
+
+
 def pricing_work(instance: FleetInstance, stops: float | None = None) -> float:
     """Roughly how many steps the tables of a route take."""
     outcomes = len(instance.table.values) / (instance.n + 1)

@@ -55,6 +55,7 @@ def route_tables(
         np.empty((tallest, capacity + 1)),
         np.empty(highest + 1),
     )
+    short, amounts, chances = np.empty(capacity + 1), np.empty(highest + 1, np.int64), np.empty(highest + 1)
     for i in range(size - 1, -1, -1):
         node, height, unseen = route[i], rows[i + 1], 1.0
         pickup, round_trip = is_pickup[node], distances[node, 0] + distances[0, node]
@@ -88,39 +89,45 @@ def route_tables(
             back[owed] = round_trip + back[owed - capacity]
 
         table = arrive[i]
-        for p in range(rows[i]):
-            for load in range(capacity - p + 1):
-                table[p, load] = 0.0
-        if known[node] >= 0:
-            _add_outcome(table, rows[i], after, height, back, pickup, highs[i], 1.0)
-        else:
-            for k in range(starts[node], starts[node + 1]):
-                _add_outcome(table, rows[i], after, height, back, pickup, values[k], probabilities[k])
+        first, stop = (starts[node], starts[node + 1]) if known[node] < 0 else (0, 1)
+        for k in range(stop - first):
+            amounts[k] = values[first + k] if known[node] < 0 else known[node]
+            chances[k] = probabilities[first + k] if known[node] < 0 else 1.0
+        _arrive(table, rows[i], after, height, back, short, pickup, amounts, chances, stop - first)
         loads[i, 0] = _best_load(table, np.int64(0), capacity, generous)
         depart[i] = distances[0, node] + table[0, loads[i, 0]]
     return arrive, rows, depart, loads
 
 
 @kernel
-def _add_outcome(
+def _arrive(
     arrive: Floats,
     rows: int,
     after: Floats,
     height: int,
     back: Floats,
+    short: Floats,
     pickup: bool,
-    amount: int,
-    chance: float,
+    amounts: Ints,
+    chances: Floats,
+    count: int,
 ) -> None:
-    """Add what one amount contributes. `after` follows a full service, and `back[owed]` a failure."""
-    capacity, shift = arrive.shape[1] - 1, np.uint64(0 if pickup else amount)
+    """Fill `arrive`, from `after` a full service and `back[owed]` after a failure. `short` is scratch."""
+    capacity = arrive.shape[1] - 1
+    for room in range(capacity + 1):
+        short[room] = 0.0
+    for k in range(count):
+        for room in range(min(amounts[k], capacity + 1)):
+            short[room] += chances[k] * back[amounts[k] - room]
     for p in range(rows):
-        top, row = capacity - p, min(p + amount if pickup else p, height - 1)
-        enough = max(top + 1 - amount, 0)  # how many loads can serve it all
-        for k in range(np.uint64(enough)):  # unsigned indices let the loop be vectorised
-            arrive[p, k + shift] += chance * after[row, k]
-        for k in range(top + 1 - enough):
-            arrive[p, top - k if pickup else k] += chance * back[amount - k]
+        top = np.uint64(capacity - p)  # unsigned indices let the loops be vectorised
+        for load in range(top + np.uint64(1)):
+            arrive[p, load] = short[top - load] if pickup else short[load]
+        for k in range(count):
+            amount, chance = amounts[k], chances[k]
+            row, shift = min(p + amount if pickup else p, height - 1), np.uint64(0 if pickup else amount)
+            for load in range(np.uint64(max(capacity - p + 1 - amount, 0))):
+                arrive[p, load + shift] += chance * after[row, load]
 
 
 @kernel

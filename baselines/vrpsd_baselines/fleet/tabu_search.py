@@ -11,7 +11,7 @@ from functools import lru_cache, partial
 import numpy as np
 
 from vrpsd_baselines.fleet.estimate import estimate
-from vrpsd_baselines.fleet.model import Route, RouteModel
+from vrpsd_baselines.fleet.model import Route, RouteModel, cache_size
 from vrpsd_baselines.fleet.neighbours import nearest_customers
 from vrpsd_gym.arrays import Ints
 from vrpsd_gym.fleet.instance import FleetInstance
@@ -22,7 +22,7 @@ _SEEDS_A_VEHICLE = 5  # u / m
 _TESTED = 5  # TEST
 _UPDATE_EVERY = 10
 _PENALTY_RANGE = (1e-3, 1e3)  # of ε, in units of the largest distance from the depot
-_CACHED = 100_000
+_EXCESS_RATE = 5  # what a unit of expected time past the safety limit costs the search
 
 Change = dict[int, Route]
 
@@ -35,7 +35,7 @@ class TabuSearch:
         self.customers = np.flatnonzero(instance.presence)
         self.tenure = len(self.customers) if tenure is None else tenure
         self.neighbours = nearest_customers(instance, _NEIGHBOURS)
-        self.estimate = lru_cache(_CACHED)(partial(estimate, RouteModel(instance)))
+        self.estimate = lru_cache(cache_size(instance))(partial(estimate, RouteModel(instance)))
         nodes, expected = instance.n + 1, instance.presence * instance.table.means
         totals = np.bincount(instance.is_pickup, expected)[instance.is_pickup.astype(int)]
         self.weights = expected / np.maximum(totals, 1e-300)  # ω
@@ -53,7 +53,7 @@ class TabuSearch:
         if len(self.customers) <= 1:
             return list(self.routes.values())
         scale = float(self.instance.base.distances[0].max())
-        record, best, least, infeasible = self.total(), list(self.routes.values()), np.inf, 0
+        record, best, least, infeasible = self.total(), list(self.routes.values()), (True, np.inf), 0
         for iteration in track(range(iterations), "Tabu search"):
             while len(self.routes) > wanted and iteration >= min(iterations // 4, 4 * len(self.customers)):
                 self.dissolve()
@@ -64,9 +64,9 @@ class TabuSearch:
             moves = self.candidates(iteration, penalty * scale, len(self.routes) > wanted)
             priced = sorted(((total + self.gain(change), k) for k, (_, change) in enumerate(moves)))
             if len(self.routes) == wanted:
-                for cost, change in [(total, {}), *((cost, moves[k][1]) for cost, k in priced[:1])]:
-                    if cost < least:
-                        least, best = cost, list((self.routes | change).values())
+                for routes in [self.routes, *(self.routes | moves[k][1] for _, k in priced[:1])]:
+                    if (rank := self.rank(routes)) < least:
+                        least, best = rank, list(routes.values())
             infeasible += len(self.routes) > wanted
             if priced:
                 allowed = (
@@ -83,9 +83,18 @@ class TabuSearch:
         return best
 
     def cost(self, route: Route) -> float:
-        """Das's cost of a route. The fine keeps its expected day within the safety limit, where it can be."""
-        length = self.estimate(route).length
-        return length + self.instance.surcharge(length)
+        """Das's cost of a route. He forbids an expected day past the safety limit; here it is steeply charged."""
+        length, (overtime, safety) = self.estimate(route).length, self.instance.limits
+        premium, excess = (
+            (self.instance.overtime_factor - 1) * max(length - overtime, 0),
+            max(length - safety, 0),
+        )
+        return length + premium + _EXCESS_RATE * excess * (1 + excess / safety)
+
+    def rank(self, routes: Change) -> tuple[bool, float]:
+        """Routes within the safety limit come first, and then the cheaper."""
+        late = any(self.estimate(route).length > self.instance.limits[1] for route in routes.values())
+        return late, sum(map(self.cost, routes.values()))
 
     def total(self) -> float:
         """F of the present routes."""
@@ -160,7 +169,7 @@ class TabuSearch:
     def dissolve(self) -> None:
         """Share out the shortest route: each customer goes where it costs least, of a few cheap places."""
         number = min(self.routes, key=lambda number: len(self.routes[number]))
-        for customer in self.routes[number]:
+        for customer in track(self.routes[number], "merging routes"):
             others = self.customers[self.owner[self.customers] != number]
             nearest = others[
                 self.detour(others, np.array(customer), self.after[others]).argsort(kind="stable")

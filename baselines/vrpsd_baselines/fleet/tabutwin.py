@@ -13,7 +13,7 @@ from vrpsd_gym.errors import notify
 from vrpsd_gym.fleet.instance import FleetInstance
 from vrpsd_gym.fleet.policy import FleetPlanner, FleetPolicy
 
-_ITERATIONS_A_CUSTOMER = 100
+_ITERATIONS_A_CUSTOMER = 50
 _LONGEST_DEFAULT = 120  # seconds, by the forecast
 
 
@@ -22,7 +22,7 @@ class Tabutwin(FleetPlanner):
     """Fixed routes for exactly m vehicles. A notice says if a route's expected day passes the safety limit.
 
     Attributes:
-        iterations: The length of the search. By default 100 for each customer, and fewer if they are costly.
+        iterations: The length of the search. By default 50 for each customer, and fewer if they are costly.
         tenure: A moved customer is tabu for up to this many iterations. By default n, as in Das's search.
         seed: The seed of the search.
     """
@@ -74,6 +74,6 @@ def _iteration_seconds(instance: FleetInstance) -> float:
     return 2e-4 + 1e-5 * instance.vehicles + (8 + route_length(instance) / 2) * pricing_seconds(instance)
 
 
-@lru_cache(16)
+@lru_cache(64)
 def _routes(instance: FleetInstance, iterations: int, tenure: int | None, seed: int) -> tuple[Route, ...]:
     return tuple(TabuSearch(instance, seed, tenure).run(iterations)) or ((),)
