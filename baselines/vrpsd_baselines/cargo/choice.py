@@ -44,14 +44,6 @@ def require_splitting(instance: Instance, rules: Rules) -> None:
         raise DoesNotFitError("It splits deliveries. Use a discipline other than 'unsplit'.")
 
 
-def check_whole_deliveries(name: str, instance: Instance, rules: Rules) -> None:
-    require_whole_deliveries(instance, rules)
-
-
-def check_splitting(name: str, instance: Instance, rules: Rules) -> None:
-    require_splitting(instance, rules)
-
-
 def proven(instance: Instance, tour: Ints, ratio: float) -> float | None:
     """`ratio`, if it is finite and the distances and the tour are as the proofs need."""
     if math.isfinite(ratio) and (not len(tour) or within_christofides(instance, tour)):

@@ -11,9 +11,11 @@ import numpy as np
 from vrpsd_baselines.cargo.sets import TripSets, list_sets
 from vrpsd_baselines.cargo.trips import Trip, trips_cost
 from vrpsd_gym.arrays import Ints
+from vrpsd_gym.errors import TooLargeError
 from vrpsd_gym.instance import Instance
 from vrpsd_gym.rules import Rules
 
+MOST_MATCHED = 1_500
 _HEAVIEST = 2**52  # rustworkx matches by whole weights
 
 
@@ -26,6 +28,19 @@ def cover_ratio(instance: Instance, above: float) -> float:
     """The most that `cover` costs over the cheapest, for demands over `above` on a metric."""
     size = largest_set(instance, above)
     return 1.0 if size <= 2 else sum(1 / k for k in range(1, size + 1))
+
+
+def check_matching(instance: Instance, above: float) -> None:
+    """Refuse an instance on which too many demands over `above` are expected to need matching."""
+    table = instance.table
+    large = table.values > above
+    room = instance.capacity - table.values[large].min(initial=instance.capacity)
+    expected = table.probabilities[large & (table.values <= room)].sum()
+    if expected > MOST_MATCHED:
+        raise TooLargeError(
+            f"It would match about {expected:,.0f} large demands in every episode, above the limit of "
+            f"{MOST_MATCHED:,}. Use 'zx-approx1'."
+        )
 
 
 def single_trips(demands: Ints) -> list[Trip]:

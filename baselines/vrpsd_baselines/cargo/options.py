@@ -1,4 +1,4 @@
-"""What the planners of this package and of `known` share: the `tour` option, and options that are shares."""
+"""What the planners of this package and of `known` share: their options."""
 
 from dataclasses import dataclass
 from fractions import Fraction
@@ -37,6 +37,29 @@ class TourPlanner(Planner):
         if self.tour is not None:
             return checked_tour(instance, self.tour)
         return short_tour(instance) if len(instance.customers) else instance.customers
+
+
+@dataclass(frozen=True)
+class OneCeiling(TourPlanner):
+    """A planner whose λ follows from the cost, unless it is given."""
+
+    ceiling: float | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_shares(self, "ceiling")
+
+
+@dataclass(frozen=True)
+class TwoCeilings(OneCeiling):
+    """A planner that draws between λ, with the probability `chance`, and `shrink`·λ."""
+
+    shrink: float | None = None
+    chance: float | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_shares(self, "shrink", "chance")
 
 
 def step_seconds(instance: Instance) -> float:

@@ -11,8 +11,15 @@ from vrpsd_baselines.cargo.choice import (
     split_policy,
     sweep_policy,
 )
-from vrpsd_baselines.cargo.cover import largest_set
-from vrpsd_baselines.cargo.options import TourPlanner, check_backup, check_shares, step_seconds
+from vrpsd_baselines.cargo.cover import check_matching, largest_set
+from vrpsd_baselines.cargo.options import (
+    OneCeiling,
+    TourPlanner,
+    TwoCeilings,
+    check_backup,
+    check_shares,
+    step_seconds,
+)
 from vrpsd_baselines.cargo.sets import DEFAULT_SETS, MOST_SETS, check_sets
 from vrpsd_baselines.cargo.settings import (
     Setting,
@@ -55,7 +62,7 @@ class _Sweep(TourPlanner):
 
 
 @dataclass(frozen=True)
-class Alg1(_Sweep):
+class Alg1(OneCeiling, _Sweep):
     """ALG.1(λ, δ). The defaults are the α+2 setting.
 
     Attributes:
@@ -67,12 +74,10 @@ class Alg1(_Sweep):
     summary = "A tour with a bounded load; large demands get trips of their own."
     source = "Zhao and Xiao (2024), ALG.1"
 
-    ceiling: float | None = None
     backup: float = 0.0
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_shares(self, "ceiling")
         check_shares(self, "backup", optional=False)
         check_backup(1.0 if self.ceiling is None else self.ceiling, self.backup)
 
@@ -112,19 +117,8 @@ class Alg2(_Sweep):
         above = in_units(self.backup, instance.capacity)
         if largest_set(instance, above) > 2:
             check_sets(instance, above, self.max_sets)
-
-
-@dataclass(frozen=True)
-class TwoCeilings(TourPlanner):
-    """The options of APPROX.1 and APPROX.4."""
-
-    ceiling: float | None = None
-    shrink: float | None = None
-    chance: float | None = None
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check_shares(self, "ceiling", "shrink", "chance")
+        else:
+            check_matching(instance, above)
 
 
 @dataclass(frozen=True)
@@ -147,9 +141,12 @@ class Approx1(TwoCeilings, _Sweep):
 
 @dataclass(frozen=True)
 class Approx2(Alg2):
-    """APPROX.2, with the options of `zx-alg2`.
+    """APPROX.2.
 
     Attributes:
+        ceiling: λ, the largest load as a share of the capacity.
+        backup: δ, the least load, at most λ/2.
+        max_sets: The most sets that ALG.2 may list, if more than two demands above δ can share a trip.
         chance: The probability of ALG.1.
     """
 
@@ -168,7 +165,7 @@ class Approx2(Alg2):
 
 
 @dataclass(frozen=True)
-class AlgS(TourPlanner):
+class AlgS(OneCeiling):
     """ALG.S(λ).
 
     Attributes:
@@ -178,12 +175,6 @@ class AlgS(TourPlanner):
     name = "zx-algs"
     summary = "A tour with split deliveries and refills of a fixed size."
     source = "Zhao and Xiao (journal version), ALG.S"
-
-    ceiling: float | None = None
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check_shares(self, "ceiling")
 
     def check(self, instance: Instance, rules: Rules) -> None:
         super().check(instance, rules)

@@ -49,8 +49,11 @@ def list_sets(instance: Instance, rules: Rules, demands: Ints) -> TripSets:
     orders, costs = [], [np.zeros(0)]
     # For each set and member: the index of the set without that member; and with that member first, the
     # cost from arriving there and the order. The empty set has the depot as its one member.
-    members, without = np.zeros((1, 1), np.int64), np.zeros((1, 0), np.int64)
-    onward, routes, earlier = np.zeros((1, 1)), np.zeros((1, 1, 0), np.int16), np.zeros(1, np.int64)
+    members: Ints = np.zeros((1, 1), np.int64)
+    without: Ints = np.zeros((1, 0), np.int64)
+    onward: Floats = np.zeros((1, 1))
+    routes: Ints = np.zeros((1, 1, 0), np.int16)
+    earlier: Ints = np.zeros(1, np.int64)
     for size, (parent, added, load, children) in enumerate(_levels(sizes, instance.capacity, math.inf), 1):
         without = np.column_stack([earlier[without[parent]] + added[:, None], parent])
         grown = np.column_stack([members[parent, : size - 1], customers[added]])

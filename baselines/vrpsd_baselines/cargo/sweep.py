@@ -50,7 +50,7 @@ def cover_seconds(instance: Instance, settings: Sequence[Setting]) -> float:
             mean = float(table.values[large] @ table.probabilities[large]) / count
             size = min(int(instance.capacity / mean), 12)
             sets = sum(math.comb(round(count), k) for k in range(1, size + 1))
-            matching = 1e-8 * count**3 if size == 2 else 0.0
+            matching = 1.5e-8 * count**3 if size == 2 else 0.0
             seconds += setting.chance * (3e-4 * min(count, 1) + 2e-6 * sets + matching)
     return seconds
 

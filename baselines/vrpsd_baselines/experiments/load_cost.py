@@ -137,11 +137,12 @@ def _table(panel: _Panel, records: Sequence[Record], gammas: Sequence[float], in
 def _draw(panels: Mapping[_Panel, Sequence[Record]], gammas: Sequence[float]) -> "Figure":
     from vrpsd_gym.pictures.style import new_figure
 
-    figure, lines = new_figure(9, 6.8), {}
+    figure = new_figure(9, 6.8)
     for axes, (panel, records) in zip(figure.subplots(2, 2, sharey=True).flat, panels.items(), strict=True):
         _draw_panel(axes, panel, records, gammas)
-        lines |= {line.get_label(): line for line in axes.lines}
-    figure.legend(lines.values(), lines, loc="outside lower center", ncols=4, frameon=False, fontsize=9)
+    figure.legend(
+        handles=figure.axes[0].lines, loc="outside lower center", ncols=4, frameon=False, fontsize=9
+    )
     return figure
 
 

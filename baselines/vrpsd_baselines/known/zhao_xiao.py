@@ -5,8 +5,7 @@ from functools import partial
 
 from vrpsd_baselines.cargo.choice import proven, require_splitting, require_whole_deliveries
 from vrpsd_baselines.cargo.itinerary import ItineraryPolicy, SolvedPolicy
-from vrpsd_baselines.cargo.options import TourPlanner, check_backup, check_shares
-from vrpsd_baselines.cargo.planners import TwoCeilings
+from vrpsd_baselines.cargo.options import OneCeiling, TourPlanner, TwoCeilings, check_backup, check_shares
 from vrpsd_baselines.cargo.ratios import rounding_ratio, split_ratio, sweep_ratio
 from vrpsd_baselines.cargo.sets import DEFAULT_SETS, MOST_SETS, check_sets, most_sets
 from vrpsd_baselines.cargo.settings import Setting, approx4, gamma_of, in_units, split_ceiling
@@ -20,7 +19,7 @@ from vrpsd_gym.rules import Rules
 
 
 @dataclass(frozen=True)
-class Alg3(KnownPlanner, TourPlanner):
+class Alg3(KnownPlanner, OneCeiling):
     """ALG.3(λ, δ).
 
     Attributes:
@@ -33,13 +32,12 @@ class Alg3(KnownPlanner, TourPlanner):
     summary = "Known demands: trips drawn from a set cover's linear programme, then ALG.1."
     source = "Zhao and Xiao (2024), ALG.3"
 
-    ceiling: float | None = None
     backup: float | None = None
     max_sets: int = DEFAULT_SETS
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_shares(self, "ceiling", "backup")
+        check_shares(self, "backup")
         check_backup(1.0 if self.ceiling is None else self.ceiling, self.backup or 0.0)
         object.__setattr__(self, "max_sets", whole(self.max_sets, "`max_sets`", 1, MOST_SETS))
 
@@ -101,7 +99,7 @@ class Approx4(KnownPlanner, TwoCeilings):
 
 
 @dataclass(frozen=True)
-class Alg4(KnownPlanner, TourPlanner):
+class Alg4(KnownPlanner, OneCeiling):
     """ALG.4(λ).
 
     Attributes:
@@ -111,12 +109,6 @@ class Alg4(KnownPlanner, TourPlanner):
     name = "zx-alg4"
     summary = "Known demands: ALG.1's trips, loaded exactly and driven the cheaper way."
     source = "Zhao and Xiao (2024), ALG.4"
-
-    ceiling: float | None = None
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check_shares(self, "ceiling")
 
     def check(self, instance: Instance, rules: Rules) -> None:
         super().check(instance, rules)

@@ -7,9 +7,12 @@ import numpy as np
 import pytest
 
 from support import GEOMETRIES, small_instance
-from vrpsd_baselines.cargo.cover import cover, cover_ratio
+from vrpsd_baselines import make_policy
+from vrpsd_baselines.cargo.cover import check_matching, cover, cover_ratio
 from vrpsd_baselines.cargo.sets import list_sets, most_sets
 from vrpsd_baselines.cargo.trips import trips_cost
+from vrpsd_gym import make_generator
+from vrpsd_gym.errors import TooLargeError
 from vrpsd_gym.rules import Rules
 
 RULES = Rules("unsplit", (2, 0.3))
@@ -61,3 +64,10 @@ def test_the_cover_is_within_its_ratio(seed, above, ratio):
     best = cheapest_cover(brute_sets(instance, demands), frozenset(range(1, 8)))
     assert cover_ratio(instance, above) == pytest.approx(ratio)
     assert best - 1e-9 <= trips_cost(instance.distances, RULES, trips) <= ratio * best + 1e-9
+
+
+def test_too_many_to_match():
+    instance = make_generator("das:n=1501")(0).replace(capacity=10, demands=[4] * 1501)
+    with pytest.raises(TooLargeError, match="1,501"):
+        make_policy("zx-alg2", instance)
+    check_matching(instance.replace(demands=[6] * 1501), 10 / 3)  # no two of these fit a trip
