@@ -4,6 +4,8 @@ The forecasts follow from the sizes alone, so that the width, and with it the po
 machine that has the memory.
 """
 
+import math
+
 import numpy as np
 
 from vrpsd_baselines.window.layout import EXTRA_COLUMNS, count_layer_rows, count_rows
@@ -31,7 +33,9 @@ def table_bytes(instance: Instance, width: int) -> float:
     return kept + 16 * count_layer_rows(size, width) * columns + 16 * index
 
 
-def widest(instance: Instance, rules: Rules, seconds: float, memory: float, known: bool = False) -> int:
+def widest(
+    instance: Instance, rules: Rules, seconds: float, memory: float = math.inf, known: bool = False
+) -> int:
     """The widest window within `seconds` for one tour and within `memory` bytes, but at least 1."""
     width = 1
     while (

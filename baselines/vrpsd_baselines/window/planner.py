@@ -1,7 +1,6 @@
 """The `window` planner: it chooses the width and the tour."""
 
 from dataclasses import dataclass
-from typing import Any
 
 from vrpsd_baselines.tours import apriori_seconds, apriori_tours, checked_tour, parsed_tour
 from vrpsd_baselines.tours.search import checked_effort
@@ -9,6 +8,7 @@ from vrpsd_baselines.window.budget import solve_seconds, table_bytes, widest
 from vrpsd_baselines.window.known import KnownWindowPolicy
 from vrpsd_baselines.window.policy import WindowPolicy
 from vrpsd_baselines.window.search import best_tour
+from vrpsd_gym.arrays import Ints
 from vrpsd_gym.checks import number, whole
 from vrpsd_gym.errors import TooLargeError
 from vrpsd_gym.instance import Instance
@@ -17,9 +17,9 @@ from vrpsd_gym.policy import Planner
 from vrpsd_gym.rules import Rules
 
 # The forecast seconds that an effort of 1 allows.
-_TABLE_SECONDS = 1.5
+_TABLE_SECONDS = 1.0
 _EPISODE_SECONDS = 0.004
-_SEARCH_SECONDS = 2.0
+_RANKING_SECONDS = 1.0
 
 _DECISION_SECONDS = 1e-4
 _MAX_SECONDS = 3600
@@ -43,7 +43,7 @@ class Window(Planner):
     source = "This project, from Das (2004), §3.6"
 
     width: int | None = None
-    tour: Any = None
+    tour: tuple[int, ...] | None = None
     effort: float = 1.0
     memory: float = 1.0
     seed: int = 0
@@ -75,22 +75,26 @@ class Window(Planner):
         solving = solve_seconds(instance, rules, width, known=each) + steps * _DECISION_SECONDS
         seconds = solving * (episodes if each else 1) + episodes * steps * (1e-6 + 2e-9 * instance.n)
         if self.tour is None and width < len(instance.customers):
-            seconds += apriori_seconds(instance, rules, self.effort) + self._search_seconds(instance)
+            seconds += apriori_seconds(instance, rules, self.effort)
+            seconds += 0 if each else min(self.effort * _RANKING_SECONDS, 12 * solving)
         return seconds
 
     def build(self, instance: Instance, rules: Rules) -> WindowPolicy:
-        width = self._width(instance, rules)
-        if self.tour is not None:
-            tour = checked_tour(instance, self.tour)
-        elif width >= len(instance.customers):  # every order is open
-            tour = instance.customers.copy()
-        else:
-            tours = apriori_tours(instance, rules, self.seed, self.effort)
-            tour = best_tour(instance, rules, tours, width, self._search_seconds(instance), self.seed)
-        return (KnownWindowPolicy if rules.reveal == "start" else WindowPolicy)(instance, rules, tour, width)
+        width, kind = (
+            self._width(instance, rules),
+            KnownWindowPolicy if rules.reveal == "start" else WindowPolicy,
+        )
+        return kind(instance, rules, self._tour(instance, rules, width), width)
 
-    def _search_seconds(self, instance: Instance) -> float:
-        return self.effort * min(_SEARCH_SECONDS, 0.05 * len(instance.customers))
+    def _tour(self, instance: Instance, rules: Rules, width: int) -> Ints:
+        if self.tour is not None:
+            return checked_tour(instance, self.tour)
+        if width >= len(instance.customers):  # every order is open
+            return instance.customers.copy()
+        tours = apriori_tours(instance, rules, self.seed, self.effort)
+        if width == 1 or _solves_each_episode(instance, rules):
+            return tours[0]
+        return best_tour(instance, rules, tours, width, self.effort * _RANKING_SECONDS)
 
     def _width(self, instance: Instance, rules: Rules) -> int:
         if self.width is not None:

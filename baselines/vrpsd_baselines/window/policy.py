@@ -5,7 +5,6 @@ again for the customers who are left, at a width of at most `OFF_TABLE_WIDTH`.
 """
 
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -32,6 +31,8 @@ class WindowPolicy(Policy):
         width: The number of places in the window.
     """
 
+    any_splitting = True
+
     def __init__(self, instance: Instance, rules: Rules, tour: Ints, width: int) -> None:
         super().__init__(instance, rules)
         self.tour, self.width = tour, max(1, min(width, len(tour)))
@@ -44,11 +45,6 @@ class WindowPolicy(Policy):
     @property
     def expected_cost(self) -> float | None:
         return self._table.cost
-
-    def fits(self, rules: Rules) -> bool:
-        return (
-            rules.unsplit == self.rules.unsplit and replace(self.rules, discipline=rules.discipline) == rules
-        )
 
     def act(self, states: States) -> Ints:
         actions = np.empty((len(states), 2), np.int64)

@@ -12,6 +12,7 @@ import math
 import numpy as np
 
 from vrpsd_baselines.arrival import arrive
+from vrpsd_baselines.lanes import LANES, add_scaled, least, read, repeat, write
 from vrpsd_baselines.window.layout import EXTRA_COLUMNS, LEAVE, LOAD, row_starts
 from vrpsd_gym.arrays import Floats, Ints
 from vrpsd_gym.instance import Instance
@@ -55,12 +56,14 @@ class Recursion:
         demands = self._lows, self._highs, self._values, self._probabilities
         game = rules.a / self.unit, rules.b / self.unit, rules.unsplit
         problem = self.instance.distances, *demands, *game, np.append(tour, 0), self.width, starts
+        rates = game[0] + game[1] * np.arange(self.instance.capacity + 1)
         short = np.empty(max(self.instance.max_demand, int(self.planned.max())) + 1)
+        scratch = np.empty_like(rates), short, np.empty(self.width, np.int64)
         layers[size % 2, 0] = 0
         stride = self._stride if kept is None else 1
         with progress("Solving the window", size) as advance, np.errstate(over="ignore"):
             for stop in range(size, 0, -stride):
-                _solve_layers(*problem, max(0, stop - stride), stop, short, layers)
+                _solve_layers(*problem, max(0, stop - stride), stop, rates, *scratch, layers)
                 if kept is not None:
                     rows = kept[starts[stop - 1, 0] : starts[stop - 1, -1]]
                     rows[:] = layers[(stop - 1) % 2, : len(rows)]
@@ -74,7 +77,7 @@ def _radius(instance: Instance) -> float:
     return float(np.median(instance.distances[0, 1:] + instance.distances[1:, 0]))
 
 
-@kernel(fastmath={"contract"})
+@kernel(allocates=False)
 def _solve_layers(
     distances: Floats,
     lows: Ints,
@@ -89,18 +92,20 @@ def _solve_layers(
     starts: Ints,
     lowest: int,
     stop: int,
+    rates: Floats,
+    after: Floats,
     short: Floats,
+    nexts: Ints,
     layers: Floats,
 ) -> None:
     """Fill the layers from `stop - 1` down to `lowest`. `stops` is the tour, and then the depot.
+
+    `rates` is the cost of a unit of distance with each load. The three arrays after it are scratch space.
 
     It goes through the sets of the layer above, and fills the row of each customer who can have been
     served last. The few rows that this reads then stay in the processor's cache.
     """
     capacity = layers.shape[2] - EXTRA_COLUMNS - 1
-    rates, after, nexts = np.empty(capacity + 1), np.empty(capacity + 1), np.empty(width, np.int64)
-    for load in range(capacity + 1):
-        rates[load] = a + b * load
     for served in range(stop, lowest, -1):
         later, layer = layers[served % 2], layers[1 - served % 2]
         for mask in range(starts.shape[1] - 1):
@@ -128,23 +133,30 @@ def _solve_layers(
                     continue
                 here = stops[first + offset]
                 home, back, low, high = distances[here, 0], distances[0, here], lows[here], highs[here]
-                for load in range(capacity + 1):
-                    after[load] = rates[load] * home + from_depot
-                for choice in range(choices):
-                    leg, onward = distances[here, nexts[choice]], later[top + choice]
-                    for load in range(capacity + 1):
-                        direct = rates[load] * leg + onward[load]
-                        after[load] = direct if direct < after[load] else after[load]
+                _drive_on(rates, distances[here], nexts, later[top : top + choices], from_depot, after)
                 row = layer[starts[served - 1, earlier] - starts[served - 1, 0] + rank]
                 demands, chances = values[low:high], probabilities[low:high]
                 arrive(after, demands, chances, home, back, a, b, unsplit, b > 0, short, row[: capacity + 1])
                 # A trip that delivers nothing can pay only by revealing the demand.
-                least = capacity if b == 0 else 0 if high - low > 1 else values[low] if unsplit else 1
+                lightest = capacity if b == 0 else 0 if high - low > 1 else values[low] if unsplit else 1
                 best, best_load = np.inf, capacity
-                for load in range(least, capacity + 1):
+                for load in range(lightest, capacity + 1):
                     if rates[load] * back + row[load] < best:
                         best, best_load = rates[load] * back + row[load], load
                 row[LEAVE], row[LOAD] = best, best_load
+
+
+@kernel(allocates=False)
+def _drive_on(
+    rates: Floats, legs: Floats, nexts: Ints, rows: Floats, from_depot: float, after: Floats
+) -> None:
+    """Fill `after` with the least of going by the depot, and of going directly to the customer of each row."""
+    for first in range(0, len(after), LANES):
+        rate = read(rates, first, 0.0)
+        best = add_scaled(repeat(from_depot), legs[0], rate)
+        for choice in range(len(rows)):
+            best = least(best, add_scaled(read(rows[choice], first, 0.0), legs[nexts[choice]], rate))
+        write(after, first, best)
 
 
 @kernel

@@ -1,18 +1,33 @@
-"""The search for the tour with the least window value."""
+"""Choosing the tour with the least window value.
+
+The best fixed tour is often not the best one to keep a window on, and a narrow window ranks tours only
+roughly. So all are solved in both directions at a narrow width, and the best few again at wider ones. A wider
+window never costs more, so the winner costs no more than any of the tours does when it is followed exactly.
+"""
 
 from collections.abc import Sequence
+
+import numpy as np
 
 from vrpsd_baselines.window.budget import widest
 from vrpsd_baselines.window.recursion import Recursion
 from vrpsd_gym.arrays import Ints
 from vrpsd_gym.instance import Instance
+from vrpsd_gym.progress import track
 from vrpsd_gym.rules import Rules
 
+_SURVIVORS = (5, 2, 1)  # after each round
 
-def best_tour(
-    instance: Instance, rules: Rules, tours: Sequence[Ints], width: int, seconds: float, seed: int
-) -> Ints:
-    """The best of `tours` and their reversals."""
-    both = list({t.tobytes(): t for tour in tours for t in (tour, tour[::-1].copy())}.values())
-    width = min(width, widest(instance, rules, seconds / len(both), 2**30))
-    return min(both, key=Recursion(instance, rules, len(both[0]), width).solve)
+
+def best_tour(instance: Instance, rules: Rules, tours: Sequence[Ints], width: int, seconds: float) -> Ints:
+    """The best of `tours` and their reversals, at widths up to `width`, in about `seconds` by the forecast."""
+    left = list({way.tobytes(): way for tour in tours for way in (tour, tour[::-1].copy())}.values())
+    ranked_at = 0
+    for survivors in _SURVIVORS:
+        narrow = min(width, widest(instance, rules, seconds / len(_SURVIVORS) / len(left)))
+        if narrow > ranked_at:
+            recursion, ranked_at = Recursion(instance, rules, len(left[0]), narrow), narrow
+            costs = [recursion.solve(tour) for tour in track(left, "Ranking tours")]
+            left = [left[k] for k in np.argsort(costs, kind="stable")]
+        left = left[:survivors]
+    return left[0]
