@@ -15,7 +15,7 @@ from vrpsd_gym.arrays import Floats, Ints
 from vrpsd_gym.jit import kernel
 
 
-@kernel(_nrt=False)
+@kernel(allocates=False)
 def refill_costs(
     after: Floats, home: float, back: float, a: float, b: float, unsplit: bool, choose: bool, short: Floats
 ) -> None:
@@ -46,7 +46,7 @@ def refill_costs(
         short[owed] = trips * loop + carry * owed + onward
 
 
-@kernel(_nrt=False)
+@kernel(allocates=False)
 def refill_load(owed: int, after: Floats, carry: float, loop: float, unsplit: bool) -> int:
     """The load that attains `refill_costs` with `choose`, for a customer who is known to be owed `owed`.
 
@@ -66,7 +66,7 @@ def refill_load(owed: int, after: Floats, carry: float, loop: float, unsplit: bo
     return load
 
 
-@kernel(_nrt=False)
+@kernel(allocates=False)
 def expect(
     after: Floats,
     short: Floats,
@@ -96,7 +96,7 @@ def expect(
             before[load] += cost + chance * carry_home * load
 
 
-@kernel(_nrt=False)
+@kernel(allocates=False)
 def arrive(
     after: Floats,
     values: Ints,

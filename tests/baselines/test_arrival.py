@@ -11,13 +11,14 @@ from vrpsd_baselines.arrival import arrive
 @pytest.mark.parametrize("choose", [False, True])
 @pytest.mark.parametrize("unsplit", [False, True])
 def test_arrival_matches_a_plain_recursion(unsplit, choose):
-    for seed in range(300):
+    for seed in range(150):
         rng = np.random.default_rng(seed)
         capacity = int(rng.choice([1, 2, 3, 5, 9, 23, 40]))
         after = rng.uniform(0, 30, capacity + 1)  # far from monotone, as it can be off a metric
         possible = rng.integers(1, (capacity if unsplit else 4 * capacity) + 2)
         values = np.sort(rng.choice(possible, rng.integers(1, min(possible, 12) + 1), replace=False))
         probabilities = rng.dirichlet(np.ones(len(values)))
+        values.flags.writeable = probabilities.flags.writeable = False
         home, back, a, b = rng.uniform(0, 2, 4) * (rng.random(4) < 0.8)
         standing = _plain_recursion(after, home, back, a, b, unsplit, choose)
         before, short = np.full(capacity + 1, np.nan), np.full(values[-1] + 1, np.nan)

@@ -99,7 +99,7 @@ class Lattice:
                 yield wave.copy()
 
 
-@kernel(_nrt=False)
+@kernel(allocates=False)
 def count_on(radices: Ints, weights: Ints, inner: int, digits: Ints, lines: Ints) -> bool:
     """Move `digits` and `lines` to the block's next state. False if there is none."""
     for digit in range(inner):

@@ -9,14 +9,14 @@ from vrpsd_gym.jit import kernel
 _AHEAD = 4 * LANES  # the processor finds the rest of a longer row itself
 
 
-@kernel(_nrt=False)
+@kernel(allocates=False)
 def fetch_ahead(row: Floats, rows_on: int) -> None:
     """Start fetching the row that lies `rows_on` further in the table, which the next state is likely to read."""
     for first in range(0, min(len(row), _AHEAD), LANES):
         prefetch(row, rows_on * len(row) + first)
 
 
-@kernel(_nrt=False)
+@kernel(allocates=False)
 def set_out(rates: Floats, back: float, before: Floats, need: int) -> float:
     """The cost from the depot to a customer `back` away, with the best load of at least `need`."""
     if need == len(rates) - 1:
@@ -29,7 +29,7 @@ def set_out(rates: Floats, back: float, before: Floats, need: int) -> float:
     return lowest(best)
 
 
-@kernel(_nrt=False)
+@kernel(allocates=False)
 def drive_on(
     rates: Floats, home: float, leave: float, legs: Floats, before: Floats, waiting: Ints, after: Floats
 ) -> None:

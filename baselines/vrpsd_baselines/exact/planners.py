@@ -29,7 +29,7 @@ class Optimal(Planner):
         if rules.discipline == "any" and not straight_back:
             services += float(instance.table.means.clip(max=instance.capacity).mean())
         steps = size + 3 * instance.fill_rate
-        cells = (instance.capacity + 16) * (4e-9 * instance.n + 1e-10 * len(instance.table.values))
+        cells = (instance.capacity + 16) * (2e-9 * instance.n + 3e-11 * len(instance.table.values))
         return (
             layout_of(instance, rules, straight_back, keep=True).seconds + episodes * steps * services * cells
         )

@@ -1,12 +1,12 @@
 """The value of every action, and the policy that takes the best. A state costs O(n·Q·K) a legal service."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
 from vrpsd_baselines.exact.tables import CostTable
 from vrpsd_gym.arrays import Floats, Ints
+from vrpsd_gym.instance import Instance
 from vrpsd_gym.policy import Policy
 from vrpsd_gym.progress import track
 from vrpsd_gym.rules import Rules
@@ -19,8 +19,8 @@ _TIE = 1e-13
 class ExactPolicy(Policy):
     """Takes the action with the least expected cost. Among equals, it delivers or loads the most."""
 
-    def __init__(self, table: CostTable, rules: Rules, guarantee: float | None) -> None:
-        super().__init__(table.instance, rules)
+    def __init__(self, instance: Instance, rules: Rules, table: CostTable, guarantee: float | None) -> None:
+        super().__init__(instance, rules)
         self.guarantee, self._table = guarantee, table
         self._rates = rules.a + rules.b * np.arange(self.instance.capacity + 1)
 
@@ -31,17 +31,22 @@ class ExactPolicy(Policy):
     def act(self, states: States) -> Ints:
         actions = np.empty((len(states), 2), np.int64)
 
-        for rows, services, values in self._options(states, self._recall(states)):
+        return_to = self._recall(states)
+        keys = np.column_stack([states.position, states.load, states.fresh, return_to, states.residual])
+        _, distinct, copies = np.unique(
+            keys.view(f"V{keys.itemsize * keys.shape[1]}").ravel(), return_index=True, return_inverse=True
+        )
+        for rows, services, values in self._options(states, distinct, return_to):
             by_service = values.min(axis=2)
             good = by_service <= by_service.min(axis=1, keepdims=True) * (1 + _TIE)
             best, each = good.shape[1] - 1 - good[:, ::-1].argmax(axis=1), np.arange(len(rows))
             actions[rows, 0], actions[rows, 1] = services[each, best], values[each, best].argmin(axis=1)
-        return actions
+        return actions[distinct[copies]]
 
     def action_values(self, states: States) -> Floats:
         """(B, Q+1, n+1): the expected cost to go after each `(service, next node)`; inf where it is illegal."""
         table = np.full((len(states), self.instance.capacity + 1, self.instance.n + 1), np.inf)
-        for rows, services, values in self._options(states, self._owed_next(states)):
+        for rows, services, values in self._options(states, np.arange(len(states)), self._owed_next(states)):
             table[rows[:, None], services] = values
         return table
 
@@ -60,17 +65,17 @@ class ExactPolicy(Policy):
             return np.minimum(least + np.arange((most - least).max() + 1), most)
         return np.hstack([least, most])
 
-    def _options(self, states: States, return_to: Ints) -> Iterator[tuple[Ints, Ints, Floats]]:
+    def _options(self, states: States, wanted: Ints, return_to: Ints) -> Iterator[tuple[Ints, Ints, Floats]]:
         """Some rows at a time: their services (rows, k), and the values (rows, k, n+1) with each next node."""
         loads = np.arange(self.instance.capacity + 1)
-        for rows in self._pieces(np.flatnonzero(states.position == 0)):
+        for rows in self._pieces(wanted[states.position[wanted] == 0]):
             residual = states.residual[rows]
             values = self._from_depot(residual, self._table.arrivals(residual, return_to[rows]))
             yield rows, np.broadcast_to(loads, (len(rows), len(loads))), values.transpose(0, 2, 1)
-        for rows in self._pieces(np.flatnonzero(states.position)):
+        for rows in self._pieces(wanted[states.position[wanted] > 0]):
             services = self._services(states, rows)
             values = np.empty((*services.shape, self.instance.n + 1))
-            for k in range(services.shape[1]):
+            for k in track(range(services.shape[1]), "services"):
                 new = services[:, k] > services[:, k - 1] if k else np.ones(len(rows), np.bool_)
                 values[:, k] = values[:, k - 1]
                 values[new, k] = self._from_customer(states, rows[new], services[new, k])
@@ -113,14 +118,11 @@ class StraightBackPolicy(ExactPolicy):
     Under `unsplit` a vehicle that is short delivers nothing before it refills and comes straight back.
     """
 
-    def __init__(self, table: CostTable, rules: Rules, guarantee: float | None) -> None:
-        super().__init__(table, rules, guarantee)
-        self._last_stop = np.zeros(0, np.int64)
+    any_splitting = True
 
-    def fits(self, rules: Rules) -> bool:
-        return (
-            rules.unsplit == self.rules.unsplit and replace(self.rules, discipline=rules.discipline) == rules
-        )
+    def __init__(self, instance: Instance, rules: Rules, table: CostTable, guarantee: float | None) -> None:
+        super().__init__(instance, rules, table, guarantee)
+        self._last_stop = np.zeros(0, np.int64)
 
     def move_values(self, states: States) -> Floats:
         """(B, n+1, 2): the cost of serving all that it can, and going to each node directly or by the depot.

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vrpsd_gym.arrays import Floats, Ints
+from vrpsd_gym.arrays import Floats, Ints, frozen
 from vrpsd_gym.demand import Demand
 from vrpsd_gym.instance import Instance
 from vrpsd_gym.rules import Rules
@@ -30,7 +30,7 @@ class Problem(NamedTuple):
         firsts: (m,), where the customer's digits begin in `chances` and `starts`.
         chances: The probability that an episode starts with the digit.
         starts: Where the digit's distribution begins in the next three.
-        values: The amounts.
+        values: The amounts. Read-only like an instance's, so that the arrival step compiles once.
         probabilities: Theirs.
         value_digits: The digit of each amount, if it has one.
     """
@@ -108,7 +108,7 @@ def problem_of(instance: Instance, rules: Rules, customers: Ints, straight_back:
         firsts=np.cumsum([0, *map(len, chances)], dtype=np.int64)[:-1],
         chances=np.concatenate([[], *chances]),
         starts=np.concatenate([[0], *sizes]).cumsum().astype(np.int64),
-        values=np.concatenate([[], *values]).astype(np.int64),
-        probabilities=np.concatenate([[], *probabilities]),
+        values=frozen(np.concatenate([[], *values]).astype(np.int64)),
+        probabilities=frozen(np.concatenate([[], *probabilities])),
         value_digits=np.concatenate([[], *value_digits]).astype(np.int64),
     )

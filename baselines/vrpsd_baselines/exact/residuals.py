@@ -17,7 +17,7 @@ from vrpsd_gym.jit import kernel
 from vrpsd_gym.rules import ANY, NP, UNSPLIT
 
 
-@kernel(_nrt=False)
+@kernel(allocates=False)
 def _deliver(discipline: int, table: Floats, line: int, digit: int, owed: int, before: Floats) -> int:
     """Fill `before` for a vehicle that must deliver something. Returns the least load with which it can."""
     # Under `any`, one unit leaves it as free as on a first arrival. The others deliver all that they can.
@@ -30,7 +30,7 @@ def _deliver(discipline: int, table: Floats, line: int, digit: int, owed: int, b
     return owed if discipline == UNSPLIT else 1
 
 
-@kernel(_nrt=False)
+@kernel(allocates=False)
 def _reveal(table: Floats, line: int, digits: Ints, probabilities: Floats, before: Floats) -> None:
     """Fill `before` with the mean over an unknown demand."""
     for first in range(0, len(before), LANES):
@@ -40,7 +40,7 @@ def _reveal(table: Floats, line: int, digits: Ints, probabilities: Floats, befor
         write(before, first, mean)
 
 
-@kernel(_nrt=False)
+@kernel(allocates=False)
 def _allow_delivery(discipline: int, delivering: Floats, row: Floats) -> None:
     """Turn the costs of driving on without delivering into those of a first arrival."""
     empty = row[0]
@@ -50,7 +50,7 @@ def _allow_delivery(discipline: int, delivering: Floats, row: Floats) -> None:
     row[0] = empty
 
 
-@kernel(_nrt=False)
+@kernel(allocates=False)
 def _arrivals(
     problem: Problem, table: Floats, digits: Ints, lines: Ints, needs: Ints, before: Floats
 ) -> float:
@@ -77,7 +77,7 @@ def _arrivals(
     return leave if leave < np.inf else 0.0
 
 
-@kernel(_nrt=False)
+@kernel(allocates=False)
 def solve_blocks(
     problem: Problem,
     radices: Ints,
@@ -112,7 +112,7 @@ def solve_blocks(
             more = count_on(radices, weights, inner, digits, lines)
 
 
-@kernel(_nrt=False)
+@kernel(allocates=False)
 def look_up(problem: Problem, table: Floats, digits: Ints, lines: Ints, needs: Ints, before: Floats) -> None:
     """Fill `before[state, j]` for each customer j who waits in that state."""
     for state in range(len(digits)):

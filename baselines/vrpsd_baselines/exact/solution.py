@@ -1,9 +1,10 @@
 """`solve_exact`: the least expected cost that the environment allows, and how to reach it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -17,6 +18,9 @@ from vrpsd_gym.instance import Instance
 from vrpsd_gym.rules import Rules
 from vrpsd_gym.sources import Source, make_instance
 from vrpsd_gym.states import States
+
+# The tables of the policies that are in use, which can be gigabytes each.
+_kept: WeakValueDictionary[tuple[Instance, Rules], CostTable] = WeakValueDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +58,7 @@ def solve_exact(
 ) -> Solution:
     """The optimum among all policies that the environment allows, which also choose the load at the depot.
 
-    `snp` reaches about 25 customers, and the other disciplines about 10. A larger problem raises
+    `snp` reaches about 26 customers, and the other disciplines about 10. A larger problem raises
     `TooLargeError` at once.
 
     Args:
@@ -85,8 +89,8 @@ def exact_policy(instance: Instance, rules: Rules, straight_back: bool) -> Exact
     """The optimal policy, or the best of those that come `straight_back` after running short."""
     table = _solve(instance, rules, straight_back, keep=True)
     if straight_back:
-        return StraightBackPolicy(table, rules, 1.0 if rules.discipline == "snp" else None)
-    return ExactPolicy(table, rules, 1.0)
+        return StraightBackPolicy(instance, rules, table, 1.0 if rules.discipline == "snp" else None)
+    return ExactPolicy(instance, rules, table, 1.0)
 
 
 def checked_layout(instance: Instance, rules: Rules, straight_back: bool, keep: bool) -> Layout:
@@ -102,7 +106,7 @@ def checked_layout(instance: Instance, rules: Rules, straight_back: bool, keep: 
     ):
         instead.append("The optimal cost alone fits: use solve_exact(...).expected_cost.")
     if not straight_back and layout_of(instance, rules, True, True).fits:
-        instead.append("The policy 'optimal-snp' fits, and is usually within a few percent.")
+        instead.append("The policy 'optimal-snp' fits.")
     elif not straight_back and not rules.unsplit and layout_of(instance, rules, True, False).fits:
         instead.append("The optimal cost under discipline 'snp' fits.")
     if rules.reveal == "start":
@@ -120,8 +124,13 @@ def checked_layout(instance: Instance, rules: Rules, straight_back: bool, keep: 
 
 
 def _solve(instance: Instance, rules: Rules, straight_back: bool, keep: bool) -> CostTable:
-    layout = checked_layout(instance, rules, straight_back, keep)
-    return (SubsetTable if straight_back else ResidualTable)(instance, rules, layout)
+    key = instance, replace(rules, discipline="snp") if straight_back and not rules.unsplit else rules
+    if (table := _kept.get(key)) is None or table.straight_back != straight_back:
+        layout = checked_layout(instance, rules, straight_back, keep)
+        table = (SubsetTable if straight_back else ResidualTable)(instance, rules, layout)
+        if keep:
+            _kept[key] = table
+    return table
 
 
 def _check_possible(instance: Instance, rules: Rules, states: States) -> None:

@@ -15,7 +15,7 @@ from vrpsd_gym.jit import kernel
 from vrpsd_gym.rules import UNSPLIT
 
 
-@kernel(_nrt=False)
+@kernel(allocates=False)
 def solve_blocks(
     problem: Problem,
     radices: Ints,
@@ -73,7 +73,7 @@ def solve_blocks(
             more = count_on(radices, weights, inner, digits, lines)
 
 
-@kernel(_nrt=False)
+@kernel(allocates=False)
 def look_up(problem: Problem, table: Floats, lines: Ints, owed: Ints, short: Floats, before: Floats) -> None:
     """Fill `before[state, j]` for each customer j whose `owed[state, j]` is an amount, or -1 for unknown."""
     p, unsplit = problem, problem.discipline == UNSPLIT

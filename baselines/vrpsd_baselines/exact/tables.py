@@ -8,7 +8,8 @@ from vrpsd_baselines.exact import residuals, subsets
 from vrpsd_baselines.exact.problem import amounts, problem_of
 from vrpsd_baselines.exact.sizes import Layout
 from vrpsd_baselines.lanes import LANES, aligned_rows
-from vrpsd_gym.arrays import Floats, Ints
+from vrpsd_gym.arrays import Floats, Ints, frozen
+from vrpsd_gym.errors import DoesNotFitError
 from vrpsd_gym.instance import Instance
 from vrpsd_gym.rules import Rules
 
@@ -42,6 +43,10 @@ class CostTable(ABC):
         `return_to` names the customer who must be served next, or 0.
         """
         owed = np.ascontiguousarray(residual[:, self.customers], np.int64)
+        if self.rules.reveal == "start" and (owed < 0).any():
+            raise DoesNotFitError(
+                "A demand is still unknown, but this was solved for reveal='start'. Solve again."
+            )
         digits = self._digits(owed)
         owed[(return_to[:, None] > 0) & (return_to[:, None] != self.customers)] = 0
         before = np.full((*owed.shape, self.instance.capacity + 1), np.inf)
@@ -98,8 +103,8 @@ class SubsetTable(CostTable):
         return results
 
     def _look_up(self, owed: Ints, digits: Ints, before: Floats) -> None:
-        short = np.empty(self.instance.max_demand + 1)
-        subsets.look_up(self._problem, self._rows, self._lattice.lines(digits), owed, short, before)
+        short = np.empty(max(self.instance.max_demand, owed.max(initial=0)) + 1)
+        subsets.look_up(self._problem, self._rows, self._lattice.lines(digits), frozen(owed), short, before)
 
 
 class ResidualTable(CostTable):

@@ -29,7 +29,7 @@ def short_cycle(distances: Floats) -> Ints:
     return np.roll(cycle, -int(cycle.argmin()))
 
 
-@kernel(_nrt=False)
+@kernel(allocates=False)
 def _improve(distances: Floats, tolerance: float, cycle: Ints, path: Ints, joined: Ints) -> bool:
     """Start chains from both ends of each edge, and keep every gain in `cycle`. Returns whether there was one."""
     size, improved = len(cycle), False
@@ -58,7 +58,7 @@ def _improve(distances: Floats, tolerance: float, cycle: Ints, path: Ints, joine
     return improved
 
 
-@kernel(_nrt=False)
+@kernel(allocates=False)
 def _best_link(distances: Floats, path: Ints, joined: Ints, gain: float, ceiling: float) -> tuple[float, int]:
     """The most that a cut outweighs its join by, below `ceiling`, and its place in the path; or 0 for none."""
     best, cut = -np.inf, 0

@@ -5,6 +5,7 @@ of them follows the present plan. So no policy costs more than its base tour (Da
 """
 
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 
@@ -12,26 +13,28 @@ from vrpsd_baselines.exact.problem import chooses_load
 from vrpsd_baselines.exact.sizes import Layout, layout_of
 from vrpsd_baselines.exact.tables import SubsetTable
 from vrpsd_baselines.rollout.lin_kernighan import short_cycle
-from vrpsd_baselines.rollout.pricing import Plan, Pricer, arrival_seconds
-from vrpsd_baselines.rollout.stops import Options, decide
+from vrpsd_baselines.rollout.pricing import Options, Plan, Pricer, arrival_seconds
+from vrpsd_baselines.rollout.stops import decide
 from vrpsd_baselines.threads import run_sliced
 from vrpsd_gym.instance import Instance
 from vrpsd_gym.rules import Rules
 
-_CALL_SECONDS = 1e-4  # what a decision costs besides its kernels
+_CALL_SECONDS = 1.5e-4  # what a decision costs besides its kernels
 
 
 @dataclass(frozen=True)
 class OneStep:
     """Each customer, followed by the rest of the cycle (Das 2004, §5.1). O(m²·Q·K) with m customers left."""
 
+    same_from_anywhere: ClassVar[bool] = False  # whether the options depend on the plan alone
+
     def pricer(self, instance: Instance, rules: Rules) -> Pricer:
         """What its options are priced with. Demands count as revealed on arrival."""
         return Pricer(instance, replace(rules, reveal="arrival"), rules.b > 0)
 
-    def options(self, pricer: Pricer, plan: Plan) -> list[Options]:
-        """The options, while somebody waits."""
-        return [Options(plan, pricer.rotations(plan))]
+    def options(self, pricer: Pricer, here: int, plan: Plan) -> list[Options]:
+        """The options from the node `here`, while somebody waits."""
+        return [pricer.rotations(plan, here)]
 
     def is_exact(self, waiting: int) -> bool:
         """Whether, with so many customers left, the estimates are the policy's own costs."""
@@ -39,25 +42,31 @@ class OneStep:
 
     def seconds(self, instance: Instance, waiting: int) -> float:
         """A forecast of the time for one decision."""
-        return _CALL_SECONDS + waiting * (waiting + 8) * arrival_seconds(instance)
+        hopeful = min(1.0, 0.3 + 0.1 * instance.fill_rate * waiting / instance.n)  # refills loosen the bounds
+        return _CALL_SECONDS + waiting * (hopeful * waiting + 8) * arrival_seconds(instance)
 
 
 @dataclass(frozen=True)
 class TwoStep(OneStep):
     """Each customer, followed by the best `OneStep` option for the load then left. O(m³·Q·K)."""
 
-    def options(self, pricer: Pricer, plan: Plan) -> list[Options]:
+    same_from_anywhere = True
+
+    def options(self, pricer: Pricer, here: int, plan: Plan) -> list[Options]:
         arriving, one_step = np.empty((len(plan), pricer.instance.capacity + 1)), OneStep()
 
         def look(places: range) -> None:
             for place in places:
                 rest = plan[:place] + plan[place + 1 :]
-                stop = decide(pricer, plan[place], one_step.options(pricer, rest) if rest else [])
+                stop = decide(
+                    pricer, plan[place], one_step.options(pricer, plan[place], rest) if rest else []
+                )
                 arriving[place] = pricer.arriving(plan[place], stop.after)
 
-        kernel_seconds = len(plan) ** 3 * arrival_seconds(pricer.instance)
+        # Only the time in kernels can be shared among threads.
+        kernel_seconds = self.seconds(pricer.instance, len(plan)) - (len(plan) + 1) * _CALL_SECONDS
         run_sliced(look, len(plan), kernel_seconds, "Looking two steps ahead")
-        return [Options(plan, arriving)]
+        return [Options(plan, np.arange(len(plan)), arriving)]
 
     def is_exact(self, waiting: int) -> bool:
         return waiting <= 3
@@ -76,14 +85,14 @@ class Reoptimising(OneStep):
 
     direct: bool = False
 
-    def options(self, pricer: Pricer, plan: Plan) -> list[Options]:
-        options, instance = super().options(pricer, plan), pricer.instance
+    def options(self, pricer: Pricer, here: int, plan: Plan) -> list[Options]:
+        options, instance = super().options(pricer, here, plan), pricer.instance
         if not 2 < len(plan) < len(instance.customers):
             return options
         one_load = sum(instance.demands[customer - 1].high for customer in plan) <= instance.capacity
         nodes = np.array(sorted((0, *plan) if one_load else plan))
         cycle = tuple(nodes[short_cycle(instance.distances[np.ix_(nodes, nodes)])[one_load:]].tolist())
-        return [*options, Options(cycle, pricer.rotations(cycle), self.direct)]
+        return [*options, replace(pricer.rotations(cycle, here if self.direct else 0), direct=self.direct)]
 
     def seconds(self, instance: Instance, waiting: int) -> float:
         return 2 * super().seconds(instance, waiting) + 1.5e-7 * waiting**2
@@ -92,6 +101,8 @@ class Reoptimising(OneStep):
 @dataclass(frozen=True)
 class ExactWindow(OneStep):
     """The best way through the next `width` customers, and then the tour (Das 2004, §5.5). O(2ʷ·w·Q·(w + K))."""
+
+    same_from_anywhere = True
 
     width: int = 15
 
@@ -102,16 +113,18 @@ class ExactWindow(OneStep):
         """The size of the recursion at the head of `plan`."""
         return layout_of(instance, Rules(), True, False, np.array(plan[: self.width], np.int64))
 
-    def options(self, pricer: Pricer, plan: Plan) -> list[Options]:
+    def options(self, pricer: Pricer, here: int, plan: Plan) -> list[Options]:
         instance, window, tail, finish = pricer.instance, list(plan[: self.width]), plan[self.width :], None
         layout = self.layout(instance, plan)
         if tail:
-            onward = [Options(tail, pricer.rotations(tail, 1))]
+            onward = [pricer.entries(tail, np.zeros(1, np.int64))]
             finish = np.array([decide(pricer, last, onward).after for last in layout.customers])
         residual = np.zeros((1, instance.n + 1), np.int64)
         residual[0, window] = -1
         table = SubsetTable(instance, pricer.rules, layout, finish)
-        return [Options(plan, table.arrivals(residual, np.zeros(1, np.int64))[0, window])]
+        return [
+            Options(plan, np.arange(len(window)), table.arrivals(residual, np.zeros(1, np.int64))[0, window])
+        ]
 
     def is_exact(self, waiting: int) -> bool:
         return waiting <= self.width

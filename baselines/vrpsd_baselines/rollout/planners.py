@@ -18,6 +18,7 @@ from vrpsd_baselines.tours import (
     parsed_tour,
 )
 from vrpsd_baselines.tours.cost import check_size
+from vrpsd_baselines.tours.rotation import das_seconds
 from vrpsd_gym.checks import whole
 from vrpsd_gym.errors import TooLargeError, VRPSDError, unknown
 from vrpsd_gym.instance import Instance
@@ -65,12 +66,8 @@ class _OnTour(Planner):
 
     def _base_seconds(self, instance: Instance, rules: Rules) -> float:
         if self.tour == "static-rollout":
-            return episode_seconds(OneStep(), instance)
-        return (
-            apriori_seconds(instance, rules)
-            if self.tour == "apriori"
-            else OneStep().seconds(instance, instance.n)
-        )
+            return das_seconds(instance, rules) + episode_seconds(OneStep(), instance)
+        return apriori_seconds(instance, rules) if self.tour == "apriori" else das_seconds(instance, rules)
 
 
 @dataclass(frozen=True)
@@ -113,7 +110,7 @@ class _Dynamic(_OnTour):
     def _stops(self, instance: Instance, served: int, episodes: int) -> float:
         """About how many different decisions the episodes need, after so many customers."""
         refills = instance.fill_rate * served / len(instance.customers)
-        return 1 + episodes**0.4 * refills**1.5
+        return 1 + 0.2 * episodes**0.4 * refills**1.3
 
     def build(self, instance: Instance, rules: Rules) -> Policy:
         return RolloutPolicy(instance, rules, self._base(instance, rules), self._lookahead())

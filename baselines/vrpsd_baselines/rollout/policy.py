@@ -9,8 +9,8 @@ import numpy as np
 
 from vrpsd_baselines.rollout.flow import load_for, move_on, serve
 from vrpsd_baselines.rollout.lookahead import OneStep
-from vrpsd_baselines.rollout.pricing import Plan, Pricer
-from vrpsd_baselines.rollout.stops import BY_DEPOT, Options, Stop, decide
+from vrpsd_baselines.rollout.pricing import Options, Plan, Pricer
+from vrpsd_baselines.rollout.stops import BY_DEPOT, Stop, decide
 from vrpsd_gym.arrays import Floats
 from vrpsd_gym.instance import Instance
 from vrpsd_gym.limits import memory_budget
@@ -21,7 +21,7 @@ from vrpsd_gym.states import State
 
 # These are forecasts from sizes, so whether a cost is exact never depends on the machine.
 _EXACT_SECONDS = 3.0
-_EXACT_EPISODES = 10  # the cost is sought only if that time would cover the decisions of so many episodes
+_BRANCHING = 3  # the stops that a level is expected to have at least, on average
 _FLOW_SECONDS = 1e-4
 
 _MEMORY = 2**27  # bytes for the options, and as many for the stops
@@ -50,10 +50,11 @@ class _Adviser:
     def stop(self, here: int, plan: Plan) -> Stop:
         """The decision at `here`, with `plan` still to serve."""
         if (stop := self._stops.pop((here, plan), None)) is None:
-            options = self._options.pop(plan, None) or (
-                self.lookahead.options(self.pricer, plan) if plan else []
-            )
-            _remember(self._options, plan, options, self._most_options)
+            options = self._options.pop(plan, [])
+            if plan and not options:
+                options = self.lookahead.options(self.pricer, here, plan)
+            if self.lookahead.same_from_anywhere:
+                _remember(self._options, plan, options, self._most_options)
             stop = decide(self.pricer, here, options)
         _remember(self._stops, (here, plan), stop, self._most_stops)
         return stop
@@ -74,6 +75,8 @@ class RolloutPolicy(ScriptedPolicy):
         tour: The base tour.
     """
 
+    any_splitting = True
+
     def __init__(self, instance: Instance, rules: Rules, tour: Plan, lookahead: OneStep) -> None:
         super().__init__(instance, rules)
         self.tour, self._lookahead = tour, lookahead
@@ -83,15 +86,13 @@ class RolloutPolicy(ScriptedPolicy):
     def _adviser(self) -> _Adviser:
         return _Adviser(self._lookahead, self._lookahead.pricer(self.instance, self.rules))
 
-    def fits(self, rules: Rules) -> bool:
-        return (
-            rules.unsplit == self.rules.unsplit and replace(self.rules, discipline=rules.discipline) == rules
-        )
-
     def script(self, state: State, rng: np.random.Generator) -> Script:
         adviser, plan = self._adviser, tuple(customer for customer in self.tour if state.residual[customer])
         if self.rules.reveal == "start":
             known = self.instance.replace(demands=state.residual[1:].tolist())
+            plan += tuple(
+                np.setdiff1d(known.customers, plan).tolist()
+            )  # a replayed scenario can hold any demand
             adviser = _Adviser(self._lookahead, replace(adviser.pricer, instance=known))
         while True:
             here = state.position
@@ -114,18 +115,15 @@ class RolloutPolicy(ScriptedPolicy):
             return None
         if lookahead.is_exact(len(self.tour)):
             return float(self._adviser.stop(0, self.tour).after[0])
-        if _EXACT_EPISODES * episode_seconds(lookahead, instance) > _EXACT_SECONDS:
-            return None
-        reached, cost, seconds = {(0, self.tour): np.append(1.0, np.zeros(instance.capacity))}, 0.0, 0.0
         flow_seconds = _FLOW_SECONDS + 3e-6 * (len(instance.table.values) / instance.n + instance.max_demand)
-        with progress("Following every scenario", len(self.tour)) as advance:
-            for waiting in range(len(self.tour), -1, -1):
-                each = lookahead.seconds(instance, waiting) + flow_seconds
-                if (
-                    seconds + len(reached) * each * max(1, waiting / 3) > _EXACT_SECONDS
-                ):  # stops seldom thin out
+        levels = range(len(self.tour), max(filter(lookahead.is_exact, range(len(self.tour)))) - 1, -1)
+        a_stop = [lookahead.seconds(instance, waiting) + flow_seconds for waiting in levels]
+        reached, cost, seconds = {(0, self.tour): np.append(1.0, np.zeros(instance.capacity))}, 0.0, 0.0
+        with progress("Following every scenario", len(levels)) as advance:
+            for level in range(len(levels)):
+                if seconds + max(len(reached), _BRANCHING) * sum(a_stop[level:]) > _EXACT_SECONDS:
                     return None
-                seconds += len(reached) * each
+                seconds += len(reached) * a_stop[level]
                 reached, step = self._step(reached)
                 cost += step
                 advance(1)

@@ -4,13 +4,14 @@ For each place it tries every waiting customer, followed by the rest of the base
 least cost on average over the load that is left by then.
 """
 
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
 from vrpsd_baselines.rollout.flow import move_on, serve
 from vrpsd_baselines.rollout.pricing import Plan, Pricer
-from vrpsd_baselines.rollout.stops import Options, decide, first_least
+from vrpsd_baselines.rollout.stops import decide, first_least
 from vrpsd_baselines.tours import price
 from vrpsd_gym.instance import Instance
 from vrpsd_gym.progress import progress
@@ -27,20 +28,22 @@ def static_rollout(instance: Instance, rules: Rules, base: Plan) -> Plan:
 @lru_cache(maxsize=8)
 def _settle(instance: Instance, rules: Rules, plan: Plan) -> Plan:
     pricer, distances = Pricer(instance, rules, rules.b > 0), instance.distances
-    rates, loads = pricer.rates, slice(0 if pricer.choose else -1, None)
     tour, here, chances = [], 0, np.append(1.0, np.zeros(instance.capacity))
     with progress("Rolling out a tour", sum(size**2 for size in range(len(plan) + 1))) as advance:
         while plan:
-            arriving, waiting = pricer.rotations(plan), list(plan)
-            leave = (arriving[:, loads] + np.outer(distances[0, waiting], rates[loads])).min(axis=1)
-            after = leave[:, None] + rates * distances[here, 0]
+            options = pricer.rotations(plan, here)
+            after = pricer.leaving(options).min(axis=1)[:, None] + pricer.rates * distances[here, 0]
             if here:
-                after = np.minimum(after, arriving + np.outer(distances[here, waiting], rates))
+                direct = options.arriving + np.outer(distances[here, options.customers], pricer.rates)
+                after = np.minimum(after, direct)
                 chances, _ = serve(pricer, here, chances, after[0])
-            best = int(first_least(after @ chances))
-            stop = decide(pricer, here, [Options(plan[best:] + plan[:best], arriving[best : best + 1])])
+            best = [int(first_least(after @ chances))]
+            stop = decide(
+                pricer, here, [replace(options, places=options.places[best], arriving=options.arriving[best])]
+            )
             chances = np.sum([taking for _, _, taking, _ in move_on(pricer, here, chances, stop)], axis=0)
             advance(len(plan) ** 2)
-            here, plan = plan[best], plan[best + 1 :] + plan[:best]
+            (place,) = options.places[best]
+            here, plan = plan[place], plan[place + 1 :] + plan[:place]
             tour.append(here)
     return tuple(tour)

@@ -4,27 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vrpsd_baselines.rollout.pricing import Plan, Pricer
+from vrpsd_baselines.rollout.pricing import Options, Plan, Pricer
 from vrpsd_gym.arrays import Floats, Ints
 
 BY_DEPOT = -1
 
 _TIE = 1e-12  # so that rounding never draws the vehicle away from an earlier option
-
-
-@dataclass(frozen=True, eq=False)
-class Options:
-    """Customers who could come next.
-
-    Attributes:
-        plan: The order of all who wait, if one of these comes next.
-        arriving: Row k is the estimated cost on arriving at `plan[k]` with each load. It may stop early.
-        direct: Whether the vehicle may go there without refilling.
-    """
-
-    plan: Plan
-    arriving: Floats
-    direct: bool = True
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,19 +34,16 @@ def decide(pricer: Pricer, here: int, groups: list[Options]) -> Stop:
     rates, distances = pricer.rates, pricer.instance.distances[here]
     if not groups:
         return Stop(rates * distances[0], np.full(len(rates), BY_DEPOT), {BY_DEPOT: (0, ())}, 0)
-    places = [(group.plan, place) for group in groups for place in range(len(group.arriving))]
-    customers = np.concatenate([group.plan[: len(group.arriving)] for group in groups])
-    arriving = np.vstack([group.arriving for group in groups])
-
-    loads = np.arange(len(rates) - 1, -1 if pricer.choose else len(rates) - 2, -1)
-    leaving = arriving[:, loads] + np.outer(pricer.instance.distances[0, customers], rates[loads])
-    first, fullest = divmod(int(first_least(leaving.ravel())), len(loads))
-    after = rates * distances[0] + leaving[first, fullest]
+    places = [(group.plan, place) for group in groups for place in group.places.tolist()]
+    leaving = np.vstack([pricer.leaving(group) for group in groups])
+    first, room = divmod(int(first_least(leaving.ravel())), leaving.shape[1])
+    after = rates * distances[0] + leaving[first, room]
 
     choice = np.full(len(rates), BY_DEPOT, np.int32)
     if here:
-        direct = arriving + np.outer(distances[customers], rates)
-        direct[np.concatenate([np.full(len(group.arriving), not group.direct) for group in groups])] = np.inf
+        legs = np.concatenate([distances[group.customers] for group in groups])
+        direct = np.vstack([group.arriving + (0 if group.direct else np.inf) for group in groups])
+        direct += np.outer(legs, rates)
         best = first_least(direct)
         onward = direct[best, np.arange(len(rates))]
         choice[onward <= after] = best[onward <= after]
@@ -71,7 +53,7 @@ def decide(pricer: Pricer, here: int, groups: list[Options]) -> Stop:
     for key in {BY_DEPOT, *choice.tolist()}:
         plan, place = places[first if key == BY_DEPOT else key]
         moves[key] = plan[place], plan[:place] + plan[place + 1 :]
-    return Stop(after, choice, moves, int(loads[fullest]))
+    return Stop(after, choice, moves, len(rates) - 1 - room)
 
 
 def first_least(costs: Floats) -> Ints:

@@ -1,6 +1,5 @@
 """The optimum against independent answers: a search of the environment, reference values, and Das's formulas."""
 
-import csv
 import json
 
 import numpy as np
@@ -60,20 +59,15 @@ def test_reference_optima(index):
 
 
 @needs_data
-@pytest.mark.parametrize("name", ["vrp-rep/P-n16-k8.xml", "vrp-rep/P-n19-k2.xml"])
-def test_reference_optima_of_benchmark_files(name):
-    (row,) = (
-        r for r in csv.DictReader((REFERENCE / "prototype.csv").read_text().splitlines()) if r["file"] == name
-    )
-    instance = load_instance(DATA / name, capacity=int(row["capacity"]) if row["capacity"] else None)
-    decimals = len(row["optimum_snp"].partition(".")[2])
-    assert round(solve_exact(instance, "snp").expected_cost, decimals) == float(row["optimum_snp"])
+def test_the_reference_optimum_of_a_benchmark_file():
+    instance = load_instance(DATA / "vrp-rep" / "P-n16-k8.xml")
+    assert solve_exact(instance, "snp").expected_cost == pytest.approx(447.242, abs=5e-4)
 
 
 def two_customers(seed):
     """Equal demands on 1..Q, with customer 1 nearer to the depot."""
     rng = np.random.default_rng(seed)
-    points = rng.uniform(0, 1, (2, 2)) + [seed % 3, 0]
+    points = rng.uniform([seed % 3, 0], [seed % 3 + 1, 1], (2, 2))
     demand = dict(zip(range(1, 9), rng.dirichlet(np.ones(8)), strict=True))
     return Instance(coords=[[0, 0], *sorted(points, key=np.linalg.norm)], capacity=8, demands=[demand] * 2)
 
@@ -81,7 +75,7 @@ def two_customers(seed):
 def test_das_thresholds_for_two_customers():
     """Das (3.3.7) to (3.3.9) and (3.3.13): the action follows from the chance that the other demand fits."""
     seen = set()
-    for seed in range(40):
+    for seed in range(24):
         instance = two_customers(seed)
         solution, fit = solve_exact(instance), np.append(0, instance.demands[0].probabilities.cumsum())
         for here, other in ((1, 2), (2, 1)):

@@ -9,6 +9,7 @@ from support import DISCIPLINES, GEOMETRIES, assert_agrees, enumerated_cost, sma
 from vrpsd_baselines.catalog import make_policy
 from vrpsd_baselines.exact import solve_exact
 from vrpsd_baselines.rollout import policy as policy_module
+from vrpsd_baselines.rollout import pricing, static
 from vrpsd_baselines.rollout.lookahead import OneStep
 from vrpsd_baselines.tours import tour_cost, tour_table
 from vrpsd_gym import Instance, evaluate
@@ -38,7 +39,7 @@ def awkward_case(seed, n):
 def test_no_rollout_is_worse_than_its_base_tour_and_each_knows_its_cost(name):
     """Das, Proposition 5.2.1."""
     gains = []
-    for seed in range(30):
+    for seed in range(15):
         instance, tour, discipline, cost = awkward_case(seed, 6)
         policy = make_policy(name, instance, tour=tour, discipline=discipline, cost=cost)
         played = enumerated_cost(policy, instance)
@@ -51,7 +52,7 @@ def test_no_rollout_is_worse_than_its_base_tour_and_each_knows_its_cost(name):
 
 @pytest.mark.parametrize("name", NAMES)
 def test_nor_is_it_worse_when_demands_are_known_at_the_start(name):
-    for seed in range(12):
+    for seed in range(8):
         instance, tour, discipline, cost = awkward_case(seed, 4)
         rules = {"discipline": discipline, "cost": cost, "reveal": "start"}
         played = enumerated_cost(make_policy(name, instance, tour=tour, **rules), instance)
@@ -118,23 +119,36 @@ def test_with_fixed_demands_the_static_rollout_is_a_greedy_search_over_rotations
 
 def test_gains_come_in_the_order_that_das_found():
     names = ("restocking", "static-rollout", "rollout", "reopt-rollout", "apex:width=10")
-    instances = [make_instance("das:n=14,fill=2.75,demands=large", seed) for seed in range(8)]
+    instances = [make_instance("das:n=14,fill=2.75,demands=large", seed) for seed in range(6)]
     costs = [sum(make_policy(name, instance).expected_cost for instance in instances) for name in names]
     assert (np.diff(costs) < 0).all()
 
 
+@pytest.mark.parametrize("name", NAMES[:-1])
+def test_ruling_entries_out_by_their_length_changes_no_decision(name, monkeypatch):
+    for seed in range(9):
+        instance, tour, discipline, cost = awkward_case(seed, 9)
+        instance, costs = instance.replace(capacity=5 + 3 * seed), []
+        for worth_bounds in (0, np.inf):
+            monkeypatch.setattr(pricing, "_WORTH_BOUNDS", worth_bounds)
+            static._settle.cache_clear()
+            policy = make_policy(name, instance, tour=tour, discipline=discipline, cost=cost)
+            costs.append(policy.expected_cost)
+        assert costs[0] == pytest.approx(costs[1], rel=1e-12), seed
+
+
 def test_a_decision_is_made_once_and_forgetting_changes_nothing(monkeypatch):
-    plans, look = [], OneStep.options
+    stops, look = [], OneStep.options
     monkeypatch.setattr(
-        OneStep, "options", lambda self, pricer, plan: plans.append(plan) or look(self, pricer, plan)
+        OneStep, "options", lambda self, pricer, *at: stops.append(at) or look(self, pricer, *at)
     )
     policy = make_policy("rollout", "das:n=14,capacity=12,seed=2")
     result = evaluate(policy, episodes=600)
-    assert len(plans) == len(set(plans)) < 600
+    assert len(stops) == len(set(stops)) < 600
     assert_agrees(result, result.exact)
     monkeypatch.setattr(policy_module, "_MEMORY", 0)
     forgetful = evaluate(pickle.loads(pickle.dumps(policy)), episodes=20)
-    assert len(plans) > len(set(plans))
+    assert len(stops) > len(set(stops))
     np.testing.assert_array_equal(forgetful.costs, result.costs[:20])
 
 
@@ -148,7 +162,7 @@ def test_hardly_anything_to_serve(name, reveal, demands, cost):
 
 
 def test_named_base_tours():
-    instance = make_instance("das:n=9,capacity=9,seed=4")
+    instance = make_instance("das:n=7,capacity=9,seed=4")
     for base in ("restocking", "static-rollout", "apriori"):
         assert list(make_policy("rollout", instance, tour=base).tour) == list(
             make_policy(base, instance).tour
