@@ -23,6 +23,7 @@ class Curriculum:
     """
 
     def __init__(self, name: str, rules: Rules, reading: dict[str, Any]) -> None:
+        self._rules = rules
         self.source: Any
         if name.partition(":")[0] == MIXED and not reading:
             self.source = configure(Mixture, *parse_spec(name))
@@ -30,10 +31,10 @@ class Curriculum:
             self.source = resolve(None if name == BUILT_IN else name, **reading)
         if isinstance(self.source, Instance):
             self.source = rules.apply(self.source)
-            if len(self.source.customers) < 2:
-                raise VRPSDError(
-                    "There is nothing to learn with fewer than two customers. Give a larger instance."
-                )
+        if len(self.draw(np.random.default_rng(0), lambda n: 1)[0].customers) < 2:
+            raise VRPSDError(
+                "There is nothing to learn with fewer than two customers. Give a larger instance."
+            )
 
     def draw(self, rng: np.random.Generator, count: Callable[[int], int]) -> list[Instance]:
         """`count(n)` instances, of some number n of customers."""
@@ -42,4 +43,4 @@ class Curriculum:
             return self.source.instances(rng, n, count(n))
         if isinstance(self.source, Instance):
             return [self.source] * count(self.source.n)
-        return [generated(self.source, rng) for _ in range(count(self.source.n))]
+        return [self._rules.apply(generated(self.source, rng)) for _ in range(count(self.source.n))]

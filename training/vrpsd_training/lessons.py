@@ -1,6 +1,6 @@
 """Lessons: states with a teacher's regret for each next node.
 
-The teacher is the exact `snp` recursion up to 13 customers, and `window` on a quickly searched tour beyond.
+The teacher is the exact `snp` recursion up to 12 customers, and `window` on a quickly searched tour beyond.
 The states are those that the teacher reaches, with a random move now and then, and those that the learner
 reaches (DAgger; Ross, Gordon and Bagnell 2011).
 """
@@ -20,10 +20,11 @@ from vrpsd_gym.instance import Instance
 from vrpsd_gym.rules import Rules
 from vrpsd_training.episodes import Episodes, sample
 
-EXACT_UP_TO = 13
+EXACT_UP_TO = 12
+_EFFORT = 0.05  # of the search for a tour
 _RULES = Rules("snp")
 _LEARNER_SHARE = 0.4  # of the episodes
-_STRAYING = 0.06  # the chance that the teacher strays at a step. It often does at the first.
+_STRAYING, _FIRST_STRAYING = 0.04, 0.25  # the chance that the teacher strays at a step, and at the first
 
 
 class Lessons(NamedTuple):
@@ -57,8 +58,8 @@ def teachers_for(instance: Instance) -> list[Any]:
     """
     if instance.n <= EXACT_UP_TO and 2**instance.n * instance.capacity <= 2**21:
         return [make_policy("optimal-snp", instance, discipline="snp")]
-    tour = apriori_tour(instance, _RULES, effort=max(0.04, 2.4 / instance.n))
-    width = 7 if instance.n <= 30 else 6
+    tour = apriori_tour(instance, _RULES, effort=_EFFORT)
+    width = 8 if instance.n <= 30 else 7
     return [
         make_policy("window", instance, discipline="snp", tour=way, width=width) for way in (tour, tour[::-1])
     ]
@@ -75,7 +76,7 @@ def collect(
     """The lessons of `repeats` episodes with each teacher of each instance."""
     staff = [teachers_for(instance) for instance in instances]
     teachers = [teacher for own in staff for teacher in own]
-    is_first = np.array([teacher is own[0] for own in staff for teacher in own])
+    subject = np.repeat(np.arange(len(staff)), list(map(len, staff)))
     episodes = Episodes([teacher.instance for teacher in teachers], repeats, _RULES, int(rng.integers(2**63)))
     units = np.array([spacing(teacher.instance) for teacher in teachers])
     by_learner = rng.random(episodes.batch.size) < _LEARNER_SHARE
@@ -88,11 +89,14 @@ def collect(
             moves = teachers[index].move_values(episodes.batch.states(rows[own]))
             values[own, 1:], values[own, 0] = moves[:, 1:, 0], moves[:, 1:, 1].min(axis=1)
         values[~allowed] = np.inf
-        regrets = (values - values.min(axis=1, keepdims=True)) / units[scenes.layout, None]
-        taught = is_first[scenes.layout] | bool(seen)  # only the better direction says how to set out
-        seen.append((scenes.take(taught), regrets[taught].astype(np.float32)))
+        regrets = taught = _regrets(values, units[scenes.layout])
+        if not seen:  # at the start, an instance's teachers pool what they know
+            pooled = np.full((len(staff), values.shape[1]), np.inf)
+            np.minimum.at(pooled, subject[scenes.layout], values)
+            taught = _regrets(pooled[subject[scenes.layout]], units[scenes.layout])
+        strays = rng.random(len(rows)) < (_STRAYING if seen else _FIRST_STRAYING)
+        seen.append((scenes, taught))
 
-        strays = rng.random(len(rows)) < (_STRAYING if len(seen) > 1 else 0.4)
         scores, learner = -regrets * np.where(strays, 0.5, 100)[:, None], by_learner[rows]
         if learner.any():
             scores[learner] = score(network, episodes.layouts, scenes.take(learner))
@@ -100,5 +104,8 @@ def collect(
 
     episodes.play(choose)
     scenes, regrets = Scenes.join([pair[0] for pair in seen]), np.concatenate([pair[1] for pair in seen])
-    rows = scenes.distinct()[0]
-    return Lessons(episodes.layouts, scenes.take(rows), regrets[rows])
+    return Lessons(episodes.layouts, scenes, regrets)
+
+
+def _regrets(values: Floats, units: Floats) -> Floats:
+    return ((values - values.min(axis=1, keepdims=True)) / units[:, None]).astype(np.float32)
