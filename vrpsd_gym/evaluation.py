@@ -20,7 +20,7 @@ from vrpsd_gym.players import Game, Player, player_for
 from vrpsd_gym.policy import Policy
 from vrpsd_gym.progress import progress
 from vrpsd_gym.rules import Rules
-from vrpsd_gym.sources import Source, resolve
+from vrpsd_gym.sources import FILE_OPTIONS, Source, resolve, split_options
 from vrpsd_gym.statistics import half_width
 from vrpsd_gym.workers import checked_jobs, map_pieces
 
@@ -122,18 +122,18 @@ def checked_episodes(episodes: int) -> int:
 
 def game_for(policy: Any, instance: Source, seed: int, options: Mapping[str, Any]) -> Game:
     """The checked game for the environment's `options`."""
-    options = dict(options)
+    reading, options = split_options(options)
     if options.pop("render_mode", None) is not None:
         raise VRPSDError(
             "An evaluation draws nothing. Leave `render_mode` out, and use `vrpsd show` for pictures."
         )
     for option in options:
         if option not in OPTIONS:
-            raise unknown("option", option, OPTIONS)
+            raise unknown("option", option, (*OPTIONS, *FILE_OPTIONS))
     chosen = {key: options.pop(key) for key in ("discipline", "cost", "reveal") if key in options}
     planned = isinstance(policy, Policy)
     rules = replace(policy.rules if planned else Rules(), **chosen)
-    source = policy.instance if planned and instance is None else resolve(instance)
+    source = resolve(policy.instance if planned and instance is None else instance, **reading)
     game = Game(
         rules.apply(source) if isinstance(source, Instance) else source,
         rules,

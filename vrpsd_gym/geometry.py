@@ -7,6 +7,7 @@ import numpy as np
 from vrpsd_gym.arrays import Floats
 from vrpsd_gym.errors import VRPSDError
 from vrpsd_gym.jit import kernel
+from vrpsd_gym.progress import track
 
 _LARGEST = 1e100  # keeps squares and sums finite
 _ROUNDING = 1e-12
@@ -58,17 +59,19 @@ def _array(given: Any, shape: tuple[int, int], what: str) -> Floats:
     return array
 
 
-@kernel
 def obeys_triangle_inequality(distances: Floats) -> bool:
     """Whether no detour is shorter than the direct way, up to rounding error. O(n³), less if one is."""
-    nodes = len(distances)
-    for i in range(nodes):
-        direct = distances[i] * (1 - _ROUNDING)
-        for via in range(nodes):
-            first, onward = distances[i, via], distances[via]
-            shortcuts = 0
-            for j in range(nodes):
-                shortcuts += first + onward[j] < direct[j]
-            if shortcuts:
-                return False
-    return True
+    starts = track(range(len(distances)), "Checking the triangle inequality")
+    return not any(_has_shortcut(distances, start) for start in starts)
+
+
+@kernel(allocates=False)
+def _has_shortcut(distances: Floats, start: int) -> bool:
+    direct = distances[start]
+    for via in range(len(direct)):
+        first, onward, shortcuts = direct[via], distances[via], 0
+        for end in range(len(direct)):
+            shortcuts += first + onward[end] < direct[end] * (1 - _ROUNDING)
+        if shortcuts:
+            return True
+    return False

@@ -1,7 +1,7 @@
 """What the `instance` option may be: an instance, a file, a generator or a generator's name."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,30 @@ from vrpsd_gym.specs import parse_spec
 
 InstanceGenerator = Callable[[np.random.Generator], Instance]
 Source = Instance | FilePath | InstanceGenerator | None
+
+FILE_OPTIONS = (
+    "demand",
+    "capacity",
+    "rounding",
+    "unit",
+    "distances",
+    "encoding",
+    "depot",
+    "columns",
+    "decimal",
+)
+
+
+def split_options(options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The options of `load_instance`, and the rest."""
+    reading = {name: value for name, value in options.items() if name in FILE_OPTIONS}
+    return reading, {name: value for name, value in options.items() if name not in reading}
+
+
+def refuse_for_a_fleet(reading: Mapping[str, Any]) -> None:
+    """Raise if any option of `load_instance` is given."""
+    for option in reading:
+        raise VRPSDError(f"The option `{option}` is for one vehicle's file. A fleet's instance sets its own.")
 
 
 def resolve(source: Source, **file_options: Any) -> Instance | InstanceGenerator:

@@ -2,7 +2,7 @@
 
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Exit, Option
 
@@ -11,6 +11,9 @@ from vrpsd_gym.cli.entrants import entrant, fingerprint, split_specs
 from vrpsd_gym.errors import VRPSDError
 from vrpsd_gym.progress import say
 from vrpsd_gym.tables import Table
+
+if TYPE_CHECKING:
+    from vrpsd_baselines.bench.pieces import Contender
 
 
 @options.with_shared_options
@@ -38,17 +41,16 @@ def bench(
     fresh: Annotated[bool, Option("--fresh", help="Run every piece again, saved or not.")] = False,
     jobs: options.JobsOption = 1,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
-    actions: options.ActionsOption = None,
     trust_pickle: options.TrustOption = False,
     json: options.JsonOption = False,
     csv: outputs.CsvOption = None,
     markdown: outputs.MarkdownOption = None,
     latex: outputs.LatexOption = None,
+    acting: dict[str, Any],
     rules: dict[str, Any],
     reading: dict[str, Any],
 ) -> None:
     """Run policies over many instances, and print a leaderboard. The same command resumes a run that was stopped."""
-    from vrpsd_baselines.bench.pieces import Contender
     from vrpsd_baselines.bench.running import run_bench
     from vrpsd_baselines.bench.suites import SUITES, course_for
     from vrpsd_baselines.bench.table import leaderboard_csv, leaderboard_table
@@ -61,21 +63,13 @@ def bench(
         raise VRPSDError(
             "--jobs is for this machine, and --scheduler uses all of a cluster's workers. Give one."
         )
-    course = course_for(
-        suite, instances, episodes, seed, rules | ({"actions": actions} if actions else {}), reading
-    )
+    course = course_for(suite, instances, episodes, seed, acting | rules | reading)
     inputs = [Path(suite, name) for name in course.arenas]
     output = outputs.Outputs(json, inputs, csv=csv, markdown=markdown, latex=latex)
     specs = split_specs(policies) if policies else []
     baselines = baselines or not specs
-    contenders = [
-        Contender(spec)
-        if isinstance(policy := entrant(spec, trust_pickle), str) and not fingerprint(spec, policy)
-        else Contender(
-            spec, partial(entrant, spec, trust_pickle), f"{fingerprint(spec, policy)} {actions or ''}".strip()
-        )
-        for spec in dict.fromkeys([*specs, *filter(None, [against])])
-    ]
+    names = dict.fromkeys([*specs, *filter(None, [against])])
+    contenders = [_contender(spec, trust_pickle, acting.get("actions", "")) for spec in names]
     folder = out or Path("runs", f"bench-{course.name}")
     try:
         board = run_bench(
@@ -93,3 +87,12 @@ def bench(
     )
     if not board.complete:
         raise Exit(1)
+
+
+def _contender(spec: str, trust_pickle: bool, actions: str) -> "Contender":
+    from vrpsd_baselines.bench.pieces import Contender
+
+    policy = entrant(spec, trust_pickle)
+    if isinstance(policy, str):
+        return Contender(spec, None, fingerprint(spec, policy))
+    return Contender(spec, partial(entrant, spec, trust_pickle), fingerprint(spec, policy) + actions)

@@ -17,13 +17,13 @@ def compare(
     episodes: Annotated[int | None, Option(help="By default 1,000, and fewer on large instances.")] = None,
     seed: options.SeedOption = 0,
     jobs: options.JobsOption = 1,
-    actions: options.ActionsOption = None,
     trust_pickle: options.TrustOption = False,
     json: options.JsonOption = False,
     report: outputs.ReportOption = None,
     csv: outputs.CsvOption = None,
     markdown: outputs.MarkdownOption = None,
     latex: outputs.LatexOption = None,
+    acting: dict[str, Any],
     rules: dict[str, Any],
     reading: dict[str, Any],
 ) -> None:
@@ -33,7 +33,7 @@ def compare(
 
     inputs = [instance, reading.get("distances")]
     output = outputs.Outputs(json, inputs, csv=csv, markdown=markdown, latex=latex, report=report)
-    arena = arena_for(instance, seed, rules | ({"actions": actions} if actions else {}), reading)
+    arena = arena_for(instance, seed, acting | rules | reading)
     result = compare_in(arena, entrants(policies, trust_pickle), episodes, baselines, jobs)
     forms = {
         "csv": result.to_csv,

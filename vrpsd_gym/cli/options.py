@@ -39,9 +39,6 @@ PoliciesOption = Annotated[
     ),
 ]
 BaselinesOption = Annotated[bool, Option("--baselines", help="Add the default policies to those named.")]
-ActionsOption = Annotated[
-    str | None, Option(help="The action mode that your own function uses: full (the default), next or skip.")
-]
 TrustOption = Annotated[
     bool, Option("--trust-pickle", help="Load a Stable-Baselines3 zip, which can run any code.")
 ]
@@ -52,6 +49,11 @@ def _option(kind: type, panel: str, help: str, metavar: str | None = None) -> An
 
 
 _GROUPS = {
+    "acting": {
+        "actions": _option(
+            str, _RULES, "The action mode of your own function: full (the default), next or skip."
+        )
+    },
     "rules": {
         "discipline": _option(
             str, _RULES, "What may be delivered: any (the default), rnp, np, snp or unsplit."
@@ -82,9 +84,9 @@ _GROUPS = {
 
 
 def with_shared_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Show a command's parameters `rules` and `reading` as the options that they stand for.
+    """Show a command's parameters `acting`, `rules` and `reading` as the options that they stand for.
 
-    The command gets each as a dict of the options that were given: for the environment, and for `load_instance`.
+    The command gets each as a dict of the options that were given.
     """
     signature = inspect.signature(command)
     groups = {name: options for name, options in _GROUPS.items() if name in signature.parameters}

@@ -24,8 +24,8 @@ def show(
     ] = Path("episode.png"),
     seed: options.SeedOption = 0,
     episode: Annotated[int, Option(help="Which of the seed's scenarios, from 0.")] = 0,
-    actions: options.ActionsOption = None,
     trust_pickle: options.TrustOption = False,
+    acting: dict[str, Any],
     rules: dict[str, Any],
     reading: dict[str, Any],
 ) -> None:
@@ -40,7 +40,7 @@ def show(
     animated = picture_format(out, (*STILL_FORMATS, ".gif")) == "gif"
     episode = whole(episode, "--episode", limit=2**62)
     options.check_outputs([out], [instance, reading.get("distances")])
-    arena = arena_for(instance, seed, rules | ({"actions": actions} if actions else {}), reading)
+    arena = arena_for(instance, seed, acting | rules | reading)
     asked = named(entrants(policies, trust_pickle) or ("tabutwin" if arena.rules is None else "window"))
     whole(len(asked), "The number of policies in one picture", limit=_MOST_POLICIES)
     shown = line_up(arena, asked, False, 1).policies.items()

@@ -14,7 +14,7 @@ from vrpsd_gym.errors import VRPSDError, unknown
 from vrpsd_gym.instance import Instance
 from vrpsd_gym.limits import require_memory
 from vrpsd_gym.rules import Rules
-from vrpsd_gym.sources import Source, resolve
+from vrpsd_gym.sources import FILE_OPTIONS, Source, resolve, split_options
 from vrpsd_gym.states import States, settings_for
 
 ACTION_MODES = ("full", "next", "skip")
@@ -40,12 +40,13 @@ class Batch:
         strict: bool = False,
         **others: Any,
     ) -> None:
+        reading, others = split_options(others)
         for option in others:
-            raise unknown("option", option, OPTIONS)
+            raise unknown("option", option, (*OPTIONS, *FILE_OPTIONS))
         if actions not in ACTION_MODES:
             raise unknown("action mode", actions, ACTION_MODES)
         self.size, self.mode, self.rules = size, ACTION_MODES.index(actions), Rules(discipline, cost, reveal)
-        source = resolve(instance)
+        source = resolve(instance, **reading)
         need = size * (getattr(source, "n", 0) + 2) * _BYTES_A_NODE
         if need > 2**26:
             require_memory(need, f"{size:,} environments", "Use fewer at a time.")

@@ -54,6 +54,7 @@ class VRPSDEnv(gymnasium.Env[Observation, Any]):
         features: Whether the observation holds `nodes`. By default it does with a generator.
         strict: Raise on an illegal action, and don't repair it.
         render_mode: "ansi", "rgb_array" or "human".
+        **options: With a file, also those of `load_instance`, such as `capacity`.
 
     Example:
         >>> env = gymnasium.make("vrpsd_gym:VRPSD-v0", actions="next")

@@ -97,16 +97,15 @@ def course_for(
     episodes: int | None = None,
     seed: int = 0,
     options: Mapping[str, Any] | None = None,
-    reading: Mapping[str, Any] | None = None,
 ) -> Course:
-    """A suite's or a folder's course. `options` are the environment's, and `reading` those of `load_instance`."""
+    """A suite's or a folder's course. `options` are the environment's."""
     options, seed = dict(options or {}), whole(seed, "The seed")
     count = None if instances is None else whole(instances, "The number of instances", 1, MAX_INSTANCES)
     suite = SUITES.get(name) or SUITES.get(f"{name}-v1")
     if suite is None:
         if not Path(name).is_dir():
             raise unknown("suite or folder", name, SUITES)
-        arenas, skipped = _read_folder(Path(name), count, seed, options, reading)
+        arenas, skipped = _read_folder(Path(name), count, seed, options)
         return Course(
             Path(name).resolve().name,
             arenas,
@@ -122,8 +121,7 @@ def course_for(
     )
     sources = [suite.source(index) for index in range(count or suite.instances)]
     arenas = {
-        source: arena_for(source, _own_seed(source, seed), options, reading)
-        for source in track(sources, "Generating")
+        source: arena_for(source, _own_seed(source, seed), options) for source in track(sources, "Generating")
     }
     return Course(suite.name, arenas, suite.episodes if episodes is None else episodes, seed, standard)
 
@@ -134,7 +132,7 @@ def _own_seed(name: str, seed: int) -> int:
 
 
 def _read_folder(
-    folder: Path, count: int | None, seed: int, options: Mapping[str, Any], reading: Mapping[str, Any] | None
+    folder: Path, count: int | None, seed: int, options: Mapping[str, Any]
 ) -> tuple[dict[str, Arena], dict[str, str]]:
     paths = [
         p
@@ -148,7 +146,7 @@ def _read_folder(
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", Notice)
             try:
-                arenas[path.name] = arena_for(path, _own_seed(path.name, seed), options, reading)
+                arenas[path.name] = arena_for(path, _own_seed(path.name, seed), options)
             except VRPSDError as error:
                 skipped[path.name] = str(error).removeprefix(f"{path}: ")
         for notice in caught:

@@ -8,7 +8,7 @@ from typing import Any
 
 from vrpsd_baselines import catalog
 from vrpsd_gym.episode import Episode
-from vrpsd_gym.errors import DoesNotFitError, TooLargeError, VRPSDError, notify
+from vrpsd_gym.errors import DoesNotFitError, TooLargeError, notify
 from vrpsd_gym.evaluation import Evaluation, evaluate_player, game_for, record
 from vrpsd_gym.fleet.policy import FleetPlanner, FleetPolicy
 from vrpsd_gym.fleet.sources import is_fleet
@@ -16,7 +16,7 @@ from vrpsd_gym.instance import Instance
 from vrpsd_gym.players import player_for
 from vrpsd_gym.policy import Planner
 from vrpsd_gym.rules import Rules
-from vrpsd_gym.sources import make_instance, resolve
+from vrpsd_gym.sources import make_instance, refuse_for_a_fleet, resolve, split_options
 
 
 class Arena(ABC):
@@ -114,19 +114,15 @@ class VehicleArena(Arena):
             return None
 
 
-def arena_for(
-    source: Any, seed: int, options: Mapping[str, Any], reading: Mapping[str, Any] | None = None
-) -> Arena:
-    """The arena for an `instance` option. A generator gives its instance for `seed`."""
+def arena_for(source: Any, seed: int, options: Mapping[str, Any]) -> Arena:
+    """The arena for an `instance` and the environment's other options. A generator gives its instance for `seed`."""
+    reading, options = split_options(options)
     if is_fleet(source):
         from vrpsd_baselines.comparison.fleet_arena import FleetArena
 
-        for option in reading or ():
-            raise VRPSDError(
-                f"The option `{option}` is for one vehicle's file. A fleet's instance sets its own."
-            )
+        refuse_for_a_fleet(reading)
         return FleetArena(source, seed, options)
-    found = resolve(source, **(reading or {}))
+    found = resolve(source, **reading)
     if not isinstance(found, Instance):
         found, options = make_instance(source, seed), {"features": True, **options}
     return VehicleArena(found, seed, options)

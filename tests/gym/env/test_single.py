@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env, data_equivalence
 
-from support import DISCIPLINES, small_instance
-from vrpsd_gym import Demand, Instance, Notice, TooLargeError, VRPSDError, make_instance
+from support import DISCIPLINES, ROOT, small_instance
+from vrpsd_gym import Demand, Instance, Notice, TooLargeError, VRPSDError, evaluate, make_instance
 
 
 def own_generator(rng):
@@ -94,6 +94,16 @@ def test_a_generator_gives_a_new_instance_at_each_reset():
     assert "das:n=20" in env.spec.to_json()
 
 
+def test_a_files_options_reach_the_reader():
+    options = {"instance": ROOT / "examples" / "data" / "farm-shops.csv", "capacity": 10}
+    assert (
+        gym.make("VRPSD-v0", **options).action_space.nvec[0]
+        == gym.make_vec("VRPSD-v0", **options).single_action_space.nvec[0]
+        == 11
+    )
+    assert evaluate(lambda observation: (10, 1), episodes=2, **options).mean > 0
+
+
 def test_features_do_not_depend_on_the_scales():
     small = small_instance(0)
     demands = [dict(zip((10 * d.values).tolist(), d.probabilities, strict=True)) for d in small.demands]
@@ -119,6 +129,7 @@ def test_unsplit_caps_an_endless_tail_and_says_so():
     ("options", "cause"),
     [
         ({"disciplin": "np"}, "Did you mean 'discipline'"),
+        ({"capacity": 20}, "no file is given"),
         ({"n": 20}, "Unknown option 'n'"),
         ({"discipline": "SNP"}, "Unknown discipline"),
         ({"reveal": "never"}, "Unknown reveal mode"),
