@@ -1,0 +1,88 @@
+"""Das's Table 6.2: the tabu routes against his formulas' forecast, and against Clarke and Wright's routes."""
+
+from vrpsd_baselines.experiments.base import Experiment, Result, Settings
+from vrpsd_baselines.experiments.fleet_cases import (
+    Case,
+    Record,
+    cases,
+    change,
+    groups,
+    heading,
+    mean,
+    play,
+    size_of,
+    tabu_routes,
+)
+from vrpsd_gym.errors import TooLargeError
+from vrpsd_gym.tables import Table
+
+# His mean costs of the tabu routes as driven, and of the savings routes.
+PUBLISHED = {
+    (2, 46): (6.965, 7.262), (2, 36): (7.634, 7.529), (2, 30): (8.733, 8.194),
+    (4, 46): (11.884, 12.503), (4, 36): (14.222, 13.315), (4, 30): (16.420, 14.652),
+    (6, 46): (17.052, 16.218), (6, 36): (19.702, 17.293), (6, 30): (22.710, 19.469),
+    (8, 46): (23.718, 20.825), (8, 36): (28.124, 23.923), (8, 30): (32.905, 25.508),
+}  # fmt: skip
+
+
+def _measure(case: Case) -> Record:
+    from vrpsd_baselines.fleet import route_cost
+    from vrpsd_baselines.fleet.savings import Savings
+
+    policy, savings = tabu_routes(case), play(Savings(), case)
+    instance, driven = policy.instance, play(policy, case)
+    record = heading(case) | dict.fromkeys(("formulas", "exact", "within"))
+    try:
+        priced = route_cost(instance, policy.routes, policy.waits)
+    except TooLargeError:
+        pass
+    else:
+        within = max(priced.lengths) <= instance.limits[1]
+        record |= {"formulas": priced.das_estimate, "exact": priced.cost_before_fines, "within": within}
+    published = PUBLISHED[case[0]]
+    return record | {
+        "driven": driven["cost before fines"],
+        "over_safety_limit": driven["over safety limit"],
+        "savings": savings["cost before fines"],
+        "savings_vehicles": savings["vehicles used"],
+        "das_driven": published[0],
+        "das_savings": published[1],
+    }
+
+
+def run(settings: Settings) -> Result:
+    """Plan, price and drive the routes of every case."""
+    records = settings.map(_measure, cases(settings), "Fleet routes")
+    rows = [
+        [
+            label,
+            *(mean(row, key) for key in ("formulas", "exact", "driven", "das_driven")),
+            change(row, "exact", "formulas", label == "all"),
+            *(mean(row, key, 0, 100, "%") for key in ("within", "over_safety_limit")),
+            *(mean(row, key) for key in ("savings", "das_savings")),
+            mean(row, "savings_vehicles", 1),
+            change(row, "driven", "savings", label == "all"),
+        ]
+        for label, row in groups(records).items()
+    ]
+    header = [
+        "n, Q, m",
+        "formulas",
+        "exact",
+        "driven",
+        "(Das)",
+        "exact/formulas",
+        "within SL",
+        "days past SL",
+    ]
+    header += ["savings", "(Das)", "its vehicles", "driven/savings"]
+    notes = [
+        "Costs are before fines. The routes wait or drive on as Das's formulas say. ± is a paired 95% interval.",
+        "Within SL: instances on which no route's expected day passes the safety limit. Das reports only those.",
+        f"{sum(one['exact'] is None for one in records)} instances were too large to price exactly.",
+    ]
+    title = f"Tabutwin's routes, and savings on the realised demands (Das, Table 6.2): {size_of(records)}"
+    return Result([Table(header, [*rows[:-1], [], rows[-1]], [title], notes)], records)
+
+
+EXPERIMENTS = (Experiment("fleet-routes", "Das's Table 6.2: a fleet's tabu routes against savings", run),)
