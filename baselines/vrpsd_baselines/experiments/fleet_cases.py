@@ -37,12 +37,17 @@ def instance_of(case: Case) -> "FleetInstance":
     return FleetGenerator(*case[0])(case[1])
 
 
-def play(policy: Any, case: Case) -> Record:
-    """A policy's mean cost and metrics on a case."""
+def play(policy: Any, case: Case) -> dict[str, Floats]:
+    """A policy's cost and metrics in each of a case's scenarios."""
     from vrpsd_gym.fleet.evaluation import evaluate_fleet
 
     result = evaluate_fleet(policy, instance_of(case), case[2], case[1], strict=True)
-    return {"cost": result.mean} | {key: float(values.mean()) for key, values in result.metrics.items()}
+    return {"cost": result.costs, **result.metrics}
+
+
+def means(figures: dict[str, Floats], prefix: str = "") -> Record:
+    """The mean of each figure."""
+    return {prefix + key: float(values.mean()) for key, values in figures.items()}
 
 
 def tabu_routes(case: Case) -> "Driver":
@@ -92,4 +97,4 @@ def change(records: list[Record], key: str, base: str, interval: bool) -> str:
 def size_of(records: list[Record]) -> str:
     """How large the run was."""
     each = len(records) // (len(groups(records)) - 1)
-    return f"{each} instances a row, {records[0]['episodes']} scenarios each"
+    return f"{each} instance{'s' * (each > 1)} a row, {records[0]['episodes']} scenarios each"

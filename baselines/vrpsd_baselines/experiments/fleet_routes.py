@@ -9,6 +9,7 @@ from vrpsd_baselines.experiments.fleet_cases import (
     groups,
     heading,
     mean,
+    means,
     play,
     size_of,
     tabu_routes,
@@ -29,8 +30,8 @@ def _measure(case: Case) -> Record:
     from vrpsd_baselines.fleet import route_cost
     from vrpsd_baselines.fleet.savings import Savings
 
-    policy, savings = tabu_routes(case), play(Savings(), case)
-    instance, driven = policy.instance, play(policy, case)
+    policy, savings = tabu_routes(case), means(play(Savings(), case))
+    instance, driven = policy.instance, means(play(policy, case))
     record = heading(case) | dict.fromkeys(("formulas", "exact", "within"))
     try:
         priced = route_cost(instance, policy.routes, policy.waits)
@@ -79,8 +80,9 @@ def run(settings: Settings) -> Result:
     notes = [
         "Costs are before fines. The routes wait or drive on as Das's formulas say. ± is a paired 95% interval.",
         "Within SL: instances on which no route's expected day passes the safety limit. Das reports only those.",
-        f"{sum(one['exact'] is None for one in records)} instances were too large to price exactly.",
     ]
+    if unpriced := sum(one["exact"] is None for one in records):
+        notes.append(f"Too large to price exactly, and left out of the columns that need it: {unpriced}.")
     title = f"Tabutwin's routes, and savings on the realised demands (Das, Table 6.2): {size_of(records)}"
     return Result([Table(header, [*rows[:-1], [], rows[-1]], [title], notes)], records)
 

@@ -13,7 +13,6 @@ from vrpsd_gym.errors import notify
 from vrpsd_gym.fleet.instance import FleetInstance
 from vrpsd_gym.fleet.policy import FleetPlanner, FleetPolicy
 
-_ITERATIONS_A_CUSTOMER = 50
 _LONGEST_DEFAULT = 120  # seconds, by the forecast
 
 
@@ -22,7 +21,7 @@ class Tabutwin(FleetPlanner):
     """Fixed routes for exactly m vehicles. A notice says if a route's expected day passes the safety limit.
 
     Attributes:
-        iterations: The length of the search. By default 50 for each customer, and fewer if they are costly.
+        iterations: The length of the search. By default 3,000 + 25n; fewer if n is tiny or they are costly.
         tenure: A moved customer is tabu for up to this many iterations. By default n, as in Das's search.
         seed: The seed of the search.
     """
@@ -53,7 +52,7 @@ class Tabutwin(FleetPlanner):
 
     def _iterations(self, instance: FleetInstance) -> int:
         affordable = 1 + int(_LONGEST_DEFAULT / _iteration_seconds(instance))
-        return self.iterations or min(_ITERATIONS_A_CUSTOMER * instance.n, affordable)
+        return self.iterations or min(150 * instance.n, 3000 + 25 * instance.n, affordable)
 
     def routes(self, instance: FleetInstance) -> tuple[Route, ...]:
         """The routes of the search, which policies with the same options share."""
