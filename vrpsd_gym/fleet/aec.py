@@ -66,7 +66,7 @@ class FleetAECEnv(AECEnv):  # type: ignore[misc]
         )
         self.agents = list(self.possible_agents)
         self._cumulative_rewards = dict.fromkeys(self.agents, 0.0)
-        self._pass_turn(0.0, False, info, None)
+        self._pass_turn(0.0, False, info, "")
 
     def step(self, action: Any) -> None:
         """Play the selected agent's turn. Once the episode has ended, each agent's last action is None."""
@@ -78,9 +78,9 @@ class FleetAECEnv(AECEnv):  # type: ignore[misc]
         self._pass_turn(reward, ended, info, self.agent_selection)
         self._accumulate_rewards()
 
-    def _pass_turn(self, reward: float, ended: bool, info: dict[str, Any], acted: str | None) -> None:
+    def _pass_turn(self, reward: float, ended: bool, info: dict[str, Any], acted: str) -> None:
         core, mask = self._env._core, info["action_mask"]
-        repaired = {agent: acted is not None and self.infos[agent]["repaired"] for agent in self.agents}
+        repaired = {agent: bool(acted) and self.infos[agent]["repaired"] for agent in self.agents}
         repaired[acted] = info["repaired"]
         self.agent_selection: str = self.possible_agents[core.state.acting]
         self.rewards = dict.fromkeys(self.agents, reward)

@@ -155,5 +155,5 @@ class _Walk:
         merged, chance = states.take(firsts), np.bincount(where, states.chance)
         excess = np.bincount(where, states.chance * (states.time - merged.time[where]))
         merged.time += np.divide(excess, chance, out=np.zeros(len(chance)), where=chance > 0)
-        merged.chance = chance
+        merged.chance = chance.astype(np.float64, copy=False)
         return merged

@@ -94,7 +94,7 @@ def route_tables(
             amounts[k] = values[first + k] if known[node] < 0 else known[node]
             chances[k] = probabilities[first + k] if known[node] < 0 else 1.0
         _arrive(table, rows[i], after, height, back, short, pickup, amounts, chances, stop - first)
-        loads[i, 0] = _best_load(table, np.int64(0), capacity, generous)
+        loads[i, 0] = _best_load(table, np.int64(0), capacity, generous)  # type: ignore[arg-type]
         depart[i] = distances[0, node] + table[0, loads[i, 0]]
     return arrive, rows, depart, loads
 

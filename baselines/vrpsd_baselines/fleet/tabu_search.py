@@ -13,7 +13,7 @@ import numpy as np
 from vrpsd_baselines.fleet.estimate import estimate
 from vrpsd_baselines.fleet.model import Route, RouteModel, cache_size
 from vrpsd_baselines.fleet.neighbours import nearest_customers
-from vrpsd_gym.arrays import Ints
+from vrpsd_gym.arrays import Floats, Ints
 from vrpsd_gym.fleet.instance import FleetInstance
 from vrpsd_gym.progress import track
 
@@ -131,7 +131,7 @@ class TabuSearch:
                 break
         return list(moves.values())
 
-    def detour(self, left: Ints, customer: Ints, right: Ints) -> Ints:
+    def detour(self, left: Ints, customer: Ints, right: Ints) -> Floats:
         """Gendreau et al.'s proxy A for the direct cost of a visit."""
         distances = self.instance.base.distances
         added = distances[left, customer] + distances[customer, right] - distances[left, right]
