@@ -90,9 +90,6 @@ class RolloutPolicy(ScriptedPolicy):
         adviser, plan = self._adviser, tuple(customer for customer in self.tour if state.residual[customer])
         if self.rules.reveal == "start":
             known = self.instance.replace(demands=state.residual[1:].tolist())
-            plan += tuple(
-                np.setdiff1d(known.customers, plan).tolist()
-            )  # a replayed scenario can hold any demand
             adviser = _Adviser(self._lookahead, replace(adviser.pricer, instance=known))
         while True:
             here = state.position
@@ -108,7 +105,7 @@ class RolloutPolicy(ScriptedPolicy):
             state = yield stop.refill if move == BY_DEPOT else owed, customer
 
     @cached_property
-    def expected_cost(self) -> float | None:  # type: ignore[override]
+    def expected_cost(self) -> float | None:
         """From the probability of every stop that can be reached, if that takes only a few seconds."""
         instance, lookahead = self.instance, self._lookahead
         if self.rules.reveal == "start":
@@ -138,7 +135,7 @@ class RolloutPolicy(ScriptedPolicy):
             left, refills = serve(pricer, here, arriving, stop.after) if here else (arriving, 0.0)
             cost += refills
             if self._lookahead.is_exact(len(plan)):
-                cost += left @ stop.after
+                cost += float(left @ stop.after)
                 continue
             for customer, rest, taking, driving in move_on(pricer, here, left, stop):
                 following[customer, rest] = following.get((customer, rest), 0.0) + taking

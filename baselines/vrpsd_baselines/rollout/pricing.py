@@ -124,9 +124,9 @@ class Pricer:
     def arriving(self, customer: int, after: Floats) -> Floats:
         """The cost on arriving at `customer` with each load, given the costs `after` serving it."""
         demand, rules, distances = self.instance.demands[customer - 1], self.rules, self.instance.distances
-        before, legs = np.empty(len(after)), (distances[customer, 0], distances[0, customer])
-        options = (rules.a, rules.b, rules.unsplit, self.choose)
-        arrive(after, demand.values, demand.probabilities, *legs, *options, np.empty(demand.high + 1), before)
+        before, home, back = np.empty(len(after)), distances[customer, 0], distances[0, customer]
+        options = (home, back, rules.a, rules.b, rules.unsplit, self.choose)
+        arrive(after, demand.values, demand.probabilities, *options, np.empty(demand.high + 1), before)
         return before
 
 

@@ -7,7 +7,7 @@ import pytest
 
 from env_search import Search
 from support import DATA, DISCIPLINES, GEOMETRIES, REFERENCE, enumerated_cost, needs_data, small_instance
-from vrpsd_baselines.exact import solve_exact
+from vrpsd_baselines.exact import problem, solve_exact
 from vrpsd_gym import Instance, load_instance
 
 COSTS = ((1, 0), (1, 0.3), (0, 1))
@@ -41,11 +41,14 @@ def test_more_freedom_never_costs_more_and_each_policy_attains_its_value(seed):
     assert enumerated_cost(solution.policy, instance) == pytest.approx(solution.expected_cost, rel=1e-12)
 
 
-def test_off_a_metric_it_pays_to_leave_the_depot_part_empty():
+def test_off_a_metric_it_pays_to_leave_the_depot_part_empty(monkeypatch):
     distances = [[0, 1, 1, 9], [1, 0, 9, 1], [1, 9, 0, 1], [9, 1, 1, 0]]
     instance = Instance(distances=distances, capacity=2, demands=[2, 2, 1])
     solution = solve_exact(instance, "snp")
     assert solution.expected_cost == enumerated_cost(solution.policy, instance) == 8
+    del solution  # or its table would answer
+    monkeypatch.setattr(problem, "chooses_load", lambda instance, rules: False)
+    assert solve_exact(instance, "snp").expected_cost == 15
 
 
 @needs_data
