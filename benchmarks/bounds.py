@@ -95,6 +95,8 @@ def main() -> None:
     parser.add_argument("--full", action="store_true")
     full = parser.parse_args().full
     warnings.simplefilter("ignore", Notice)
+    # First, because a child process starts with its parent's peak memory.
+    print_table(["Instance", "Lower bound", "Seconds", "Peak GB", "Target"], size_rows(full))
     lower_bound(make_instance("das:n=12,seed=0"))
     if DATA.is_dir():
         header = [
@@ -106,7 +108,6 @@ def main() -> None:
             "Bound, s at most",
         ]
         print_table(header, novoa_rows(5 if full else 2))
-    print_table(["Instance", "Lower bound", "Seconds", "Peak GB", "Target"], size_rows(full))
     print_table(["1,000 customers", "Setting", "Expected cost", "Seconds to plan"], planning_rows())
 
 
