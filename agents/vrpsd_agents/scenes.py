@@ -87,7 +87,7 @@ class Scenes(NamedTuple):
 
     def distinct(self) -> tuple[Ints, Ints]:
         """One row for each different scene, and for every scene the place of its row among those."""
-        columns = np.column_stack(self)
+        columns = np.ascontiguousarray(np.column_stack(self))
         keys = columns.view(f"V{columns[0].nbytes}").ravel()
         return np.unique(keys, return_index=True, return_inverse=True)[1:]
 

@@ -11,6 +11,7 @@ import torch
 
 from vrpsd_agents.checkpoint import WEIGHTS, load_network
 from vrpsd_agents.network import AttentionNetwork
+from vrpsd_gym.checks import whole
 from vrpsd_gym.errors import VRPSDError
 from vrpsd_gym.files import FilePath, check_writable
 from vrpsd_gym.progress import duration, progress, say
@@ -65,6 +66,11 @@ def resume(folder: FilePath, *, rounds: int | None = None, device: str = "auto")
     if run.settings.rounds < len(run.history):
         raise VRPSDError(f"The run has done {len(run.history)} rounds already. Ask for at least as many.")
     return _finish(run, recipe)
+
+
+def use_threads(count: int) -> None:
+    """Set torch's number of threads, for the whole process."""
+    torch.set_num_threads(whole(count, "The number of threads", 1, 1024))
 
 
 def _first_network(settings: Settings) -> AttentionNetwork:

@@ -7,7 +7,6 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from vrpsd_gym.checks import whole
 from vrpsd_gym.cli import options
 from vrpsd_gym.errors import VRPSDError, require_extra
 from vrpsd_gym.text import printable
@@ -67,19 +66,17 @@ def train(
         for name in sorted({*settings, *reading, *(["out"] if out else [])} - {"rounds"}):
             raise VRPSDError(f"A resumed run keeps its settings, but for --rounds. Leave `{name}` out.")
     require_extra("learn", "Training", "torch", "safetensors", "sb3_contrib")
-    import torch
-
-    import vrpsd_training
+    from vrpsd_training import running
     from vrpsd_training.report import report
     from vrpsd_training.state import STATE
 
-    torch.set_num_threads(whole(threads, "The number of threads", 1, 1024))
+    running.use_threads(threads)
     folder = resume or out or Path("runs", recipe or "imitation")
     try:
         if resume is None:
-            run = vrpsd_training.train(folder, device=device, reading=reading, **settings)
+            run = running.train(folder, device=device, reading=reading, **settings)
         else:
-            run = vrpsd_training.resume(folder, rounds=rounds, device=device)
+            run = running.resume(folder, rounds=rounds, device=device)
         picture, comparison = report(run)
     except KeyboardInterrupt:
         if (folder / STATE).exists():

@@ -1,0 +1,182 @@
+"""The shipped agent against the optimum and the baselines, and what the training example reaches.
+
+    python benchmarks/agent.py [optimum] [novoa] [christiansen] [rules] [speed] [example]
+
+Without a name it runs them all, in about a quarter of an hour on one core. Every policy plays the same
+scenarios of an instance. A cell is the mean over the instances, with half the width of its 95% interval.
+"""
+
+import sys
+import warnings
+from collections.abc import Iterator, Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+import torch
+from common import DATA, isolated, print_table, timed
+
+from vrpsd_baselines import make_policy, solve_exact
+from vrpsd_gym import Instance, Notice, evaluate, load_instance, make_instance
+from vrpsd_gym.statistics import half_width
+
+FIRST_SEED = 5000
+NOVOA = {40: (183, 116), 60: (274, 175), 100: (457, 291)}
+CAPACITIES = {"E-n22-k4": 60, "P-n22-k8": 30, "E-n33-k4": 800}  # these files scale the means alone
+PROVABLE = ("cyclic", "split-alg", "unsplit-alg", "stochastic-tour", "zhao-xiao")
+RIVALS = ("restocking", *PROVABLE, "rollout", "apex:width=12", "window")
+
+
+@cache
+def cost(name: str, instance: Instance, episodes: int, **rules: Any) -> float:
+    """The policy's mean over the first scenarios of seed 0."""
+    return evaluate(make_policy(name), instance, episodes, strict=True, **rules).mean
+
+
+def gap(name: str, reference: str, instances: Sequence[Instance], episodes: int, **rules: Any) -> str:
+    """How far the first policy's cost lies above the second's."""
+    theirs = (
+        {} if rules.get("discipline") in ("any", "snp") else rules
+    )  # our references play alike under both
+    gaps = [
+        cost(name, one, episodes, **rules) / cost(reference, one, episodes, **theirs) - 1 for one in instances
+    ]
+    return f"{np.mean(gaps):+.2%} ± {half_width(gaps):.2%}"
+
+
+def generated(name: str, count: int) -> list[Instance]:
+    """Instances of seeds that no training or tuning has used."""
+    return [make_instance(name, FIRST_SEED + k) for k in range(count)]
+
+
+def novoa_files(n: int) -> list[Instance]:
+    """The five layouts, each at both capacities."""
+    return [load_instance(DATA / f"novoa/i_{n}r{k}.dat", capacity=q) for q in NOVOA[n] for k in range(1, 6)]
+
+
+def optimum() -> None:
+    """Targets: at most 1.0% at 10 customers, and 2% at 20."""
+
+    def rows() -> Iterator[list[object]]:
+        for n, count, episodes in ((10, 25, 100), (20, 6, 100)):
+            families = [
+                f"das:n={n},fill={fill},depot={depot}"
+                for depot in ("centre", "corner")
+                for fill in (1.75, 2.75)
+            ]
+            sets = {f"`{family}`": generated(family, count) for family in families}
+            sets[f"All of {n} customers"] = [one for instances in sets.values() for one in instances]
+            for label, instances in sets.items():
+                cells = (
+                    gap("agent", "optimal-snp", instances, episodes, discipline=d) for d in ("any", "snp")
+                )
+                yield [label, len(instances), *cells]
+
+    print_table(["Above `optimal-snp`", "Instances", "`agent` under `any`", "`agent` under `snp`"], rows())
+
+
+def against_rivals(sets: dict[str, list[Instance]], episodes: int, rivals: Sequence[str]) -> None:
+    """A row for each rival, and a column for each set of instances."""
+    rows = ([f"`{name}`", *(gap("agent", name, one, episodes) for one in sets.values())] for name in rivals)
+    print_table(["`agent` against", *sets], rows)
+
+
+def novoa() -> None:
+    """Targets at 40 and 60 customers: 4% below `restocking`, and below `rollout` and every provable policy."""
+    against_rivals({f"{n} customers": novoa_files(n) for n in (40, 60, 100)}, 40, RIVALS)
+
+
+def christiansen() -> None:
+    """All 40 files, with Poisson demands and rounded distances."""
+    sets: dict[str, list[Instance]] = {}
+    for path in sorted(DATA.glob("vrp-rep/*.xml")):
+        sets.setdefault(path.name[0], []).append(load_instance(path, capacity=CAPACITIES.get(path.stem)))
+    columns = {"A": sets["A"], "E and P": sets["E"] + sets["P"]}
+    against_rivals({f"{key} ({len(files)} files)": files for key, files in columns.items()}, 40, RIVALS)
+
+
+def rules() -> None:
+    """Rules and instances that it was not trained for."""
+    small, rng = generated("das:n=10", 30), np.random.default_rng(FIRST_SEED)
+
+    def matrix(instance: Instance, distances: Any) -> Instance:
+        return Instance(distances=distances, capacity=instance.capacity, demands=instance.demands)
+
+    one_way = [matrix(one, one.distances * rng.uniform(1, 1.5, (11, 11))) for one in small]
+    arbitrary = [matrix(one, rng.uniform(1, 10, (11, 11))) for one in small]
+    cases: list[tuple[str, str, list[Instance], dict[str, Any]]] = [
+        ("10 customers, `unsplit`", "optimal-snp", small, {"discipline": "unsplit"}),
+        ("10 customers, `cost=(1, 0.25)`", "optimal-snp", small, {"cost": (1, 0.25)}),
+        ("10 customers, one-way detours of up to 50%", "optimal-snp", one_way, {}),
+        ("10 customers, a random matrix", "optimal-snp", arbitrary, {}),
+    ]
+    rows = [
+        [label, f"`{name}`", gap("agent", name, instances, 100, **options)]
+        for label, name, instances, options in cases
+    ]
+    for name, count, episodes in (
+        ("clustered:n=50", 10, 20),
+        ("das:n=200,fill=10", 4, 5),
+        ("das:n=1000,fill=50", 3, 2),
+    ):
+        rows.append(
+            [f"`{name}`", "`restocking`", gap("agent", "restocking", generated(name, count), episodes)]
+        )
+    print_table(["Case", "Reference", "`agent`"], rows)
+
+
+def speed() -> None:
+    """The time to load and to play, beside the forecast that `compare` goes by."""
+
+    def rows() -> Iterator[list[object]]:
+        for n, episodes in ((7, 1000), (20, 1000), (60, 100), (1000, 8)):
+            setup = f"""
+                from vrpsd_baselines import make_policy
+                from vrpsd_gym import Rules, evaluate, make_instance
+                agent, instance = make_policy("agent"), make_instance("das:n={n}")
+                """
+            played = f"evaluate(agent, instance, {episodes}) and agent.seconds(instance, Rules(), {episodes})"
+            forecast, seconds, gigabytes = isolated(setup, played)
+            yield [n, episodes, f"{seconds:.1f}", f"{forecast:.1f}", f"{gigabytes:.2f}"]
+
+    print_table(["Customers", "Episodes", "Seconds", "Forecast", "Peak GB"], rows())
+
+
+def example() -> None:
+    """The settings of `examples/train_ppo.py`. Target with `next`: within 1% in about two minutes."""
+    from sb3_contrib import MaskablePPO
+
+    from vrpsd_agents import VRPSDVecEnv
+
+    best = evaluate(solve_exact(make_instance()).policy, episodes=20_000, seed=FIRST_SEED).costs
+
+    settings = {"n_steps": 32, "batch_size": 512, "learning_rate": 1e-3, "ent_coef": 0.02, "gamma": 1.0}
+
+    def row(actions: str, seed: int) -> list[object]:
+        env = VRPSDVecEnv(64, actions=actions, cost=(0.01, 0))
+        model = MaskablePPO("MultiInputPolicy", env, seed=seed, **settings)
+        seconds = timed(lambda: model.learn(200_000))[1]
+        excess = (evaluate(model, episodes=len(best), seed=FIRST_SEED).costs - best) / best.mean()
+        return [f"`{actions}`", seed, f"{excess.mean():+.2%} ± {half_width(excess):.2%}", f"{seconds:.0f}"]
+
+    runs = [("next", 0), ("next", 1), ("full", 0)]
+    print_table(["Actions", "Seed", "Above the optimum", "Seconds"], (row(*run) for run in runs))
+
+
+def main(names: Sequence[str]) -> None:
+    """Print the named tables, or all."""
+    parts = {part.__name__: part for part in (optimum, novoa, christiansen, rules, speed, example)}
+    if not set(names) <= set(parts):
+        sys.exit(f"Choose from: {', '.join(parts)}.")
+    torch.set_num_threads(1)
+    warnings.simplefilter("ignore", Notice)
+    for name in names or parts:
+        if name in ("novoa", "christiansen") and not DATA.is_dir():
+            print(f"Skipped {name}: set VRPSD_DATA to the folder of the public benchmark files.\n")
+        else:
+            print(f"## {name}\n")
+            parts[name]()
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

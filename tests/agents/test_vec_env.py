@@ -1,0 +1,76 @@
+"""The native `VecEnv`, against Stable-Baselines3's own loop over single environments."""
+
+import gymnasium
+import numpy as np
+import pytest
+from sb3_contrib.common.maskable.utils import get_action_masks, is_masking_supported
+from stable_baselines3.common.env_util import make_vec_env
+
+from vrpsd_agents import VRPSDVecEnv
+from vrpsd_gym import VRPSDError, make_instance
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"actions": "next", "instance": "das:n=4"},
+        {"actions": "skip", "discipline": "unsplit", "cost": (1, 0.5)},
+    ],
+)
+def test_it_steps_as_a_dummy_vec_env_does(options):
+    ours = VRPSDVecEnv(3, seed=5, **options)
+    theirs = make_vec_env(lambda: gymnasium.make("VRPSD-v0", **options), 3, seed=5)
+    assert (ours.observation_space, ours.action_space) == (theirs.observation_space, theirs.action_space)
+    assert is_masking_supported(ours)
+    ours.action_space.seed(0)
+    episodes = 0
+    for step in range(80):
+        if step % 50 == 0:
+            np.testing.assert_equal(ours.reset(), dict(theirs.reset()))
+        assert np.array_equal(get_action_masks(ours), get_action_masks(theirs))
+        actions = np.array([ours.action_space.sample() for _ in range(3)])
+        (*mine, infos), (observation, *rest, expected) = ours.step(actions), theirs.step(actions)
+        np.testing.assert_equal(mine, [dict(observation), *rest])
+        for info, other in zip(infos, expected, strict=True):
+            assert set(info) == set(other) - {"action_mask"}
+            assert info["repaired"] == other["repaired"]
+            if "episode" in info:
+                episodes += 1
+                np.testing.assert_equal(info["terminal_observation"], other["terminal_observation"])
+                assert [info["episode"][key] for key in "rl"] == pytest.approx(
+                    [other["episode"][key] for key in "rl"]
+                )
+    assert episodes > 3
+    assert ours.get_attr("instance") == theirs.get_attr("instance")
+    assert np.array_equal(
+        ours.env_method("action_masks", indices=2), theirs.env_method("action_masks", indices=2)
+    )
+
+
+def test_it_replays_a_scenario():
+    env = VRPSDVecEnv(2, "das:n=3,seed=0", reveal="start")
+    env.set_options({"demands": [1, 2, 3]})
+    assert env.reset()["residual"].tolist() == [[0, 1, 2, 3]] * 2
+
+
+def test_it_renders():
+    env = VRPSDVecEnv(1, make_instance(), render_mode="rgb_array", actions="next")
+    env.reset()
+    before = env.render()
+    env.step(np.array([1]))
+    assert before.shape[2] == 3
+    assert not np.array_equal(before, env.render())
+
+
+def test_misuse_is_named():
+    with pytest.raises(VRPSDError, match="Unknown option"):
+        VRPSDVecEnv(2, action="next")
+    with pytest.raises(VRPSDError, match="num_envs"):
+        VRPSDVecEnv(0)
+    env = VRPSDVecEnv(2)
+    with pytest.raises(gymnasium.error.ResetNeeded):
+        env.step(np.zeros((2, 2), int))
+    with pytest.raises(VRPSDError, match="to set"):
+        env.set_attr("rules", None)
+    assert not env.has_attr("nothing")

@@ -1,0 +1,162 @@
+"""Each recipe learns, is repeatable, and survives being stopped."""
+
+import json
+import random
+
+import numpy as np
+import pytest
+import torch
+
+from support import run_cli
+from vrpsd_agents import load_network, load_policy
+from vrpsd_baselines import make_policy
+from vrpsd_gym import VRPSDError, evaluate, make_instance
+from vrpsd_training import resume, running, train, validation
+from vrpsd_training.recipe import Recipe
+
+TINY = {"instance": "das:n=5", "width": 16, "layers": 1}
+RECIPES = [
+    {"recipe": "imitation"},
+    {"recipe": "policy-gradient"},
+    {"recipe": "policy-gradient", "control": "nearest"},
+    {"recipe": "ppo"},
+]
+
+
+@pytest.fixture(autouse=True)
+def brief_validation(monkeypatch):
+    monkeypatch.setattr(validation, "_INSTANCES", 2)
+
+
+def weights(folder):
+    return torch.nn.utils.parameters_to_vector(load_network(folder).parameters())
+
+
+def mean_cost(policy):
+    return np.mean([evaluate(policy, f"das:n=5,seed={seed}", 20).mean for seed in range(12)])
+
+
+@pytest.mark.parametrize(("recipe", "decisions"), list(zip(RECIPES, [1500, 6000, 6000, 2048], strict=True)))
+def test_it_learns(recipe, decisions, tmp_path):
+    """Random moves cost about 50% more than `nearest`, which the network must come to match."""
+    train(tmp_path, rounds=3, decisions=decisions, learning_rate=0.01, **TINY, **recipe)
+    assert mean_cost(load_policy(tmp_path)) < 1.03 * mean_cost(make_policy("nearest"))
+
+
+@pytest.mark.parametrize("recipe", RECIPES)
+def test_a_stopped_run_resumes_to_the_same_weights(recipe, tmp_path, monkeypatch):
+    settings = {"rounds": 2, "decisions": 80, **TINY, **recipe}
+    states = random.getstate(), np.random.get_state()[1].tolist(), torch.get_rng_state().tolist()  # noqa: NPY002
+    whole = train(tmp_path / "whole", **settings)
+    assert states == (random.getstate(), np.random.get_state()[1].tolist(), torch.get_rng_state().tolist())  # noqa: NPY002
+
+    save = running.save_run
+
+    def stop_at_the_second(run, recipe):
+        if len(run.history) == 2:
+            raise KeyboardInterrupt
+        save(run, recipe)
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(running, "save_run", stop_at_the_second)
+        train(tmp_path / "stopped", **settings)
+    assert not torch.equal(weights(tmp_path / "stopped"), weights(tmp_path / "whole"))
+    resumed = resume(tmp_path / "stopped")
+    assert torch.equal(weights(tmp_path / "stopped"), weights(tmp_path / "whole"))
+    assert [row | {"seconds": 0} for row in resumed.history] == [
+        row | {"seconds": 0} for row in whole.history
+    ]
+
+
+def test_a_stop_between_two_files_repeats_the_round(tmp_path):
+    run = train(tmp_path, rounds=1, decisions=50, **TINY)
+    state = (tmp_path / "state.safetensors").read_bytes()
+    expected = resume(tmp_path, rounds=2) and weights(tmp_path)
+    (tmp_path / "state.safetensors").write_bytes(state)
+    assert [row["round"] for row in resume(run.folder).history] == [1, 2]
+    assert torch.equal(weights(tmp_path), expected)
+
+
+def test_the_seed_matters(tmp_path):
+    for seed in (0, 1):
+        train(tmp_path / str(seed), rounds=1, decisions=50, seed=seed, **TINY)
+    assert not torch.equal(weights(tmp_path / "0"), weights(tmp_path / "1"))
+
+
+@pytest.mark.parametrize("recipe", ["policy-gradient", "ppo"])
+@pytest.mark.parametrize("instance", ["built-in", "mixed:least=3,most=4"])
+def test_fine_tuning_under_other_rules_starts_from_the_given_weights(recipe, instance, tmp_path):
+    first = train(tmp_path / "first", rounds=1, decisions=50, **TINY).folder
+    rules = {"discipline": "unsplit", "cost": (1, 0.25), "reveal": "start"}
+    train(tmp_path / "second", recipe=recipe, instance=instance, start=first, rounds=1, decisions=50, **rules)
+    assert 0 < (weights(tmp_path / "second") - weights(first)).abs().max() < 0.01
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"recipe": "imitate"}, "Did you mean 'imitation'"),
+        ({"round": 3}, "Did you mean 'rounds'"),
+        ({"rounds": 0}, "at least 1"),
+        ({"learning_rate": float("nan")}, "finite"),
+        ({"width": 30}, "multiple"),
+        ({"start": "agent", "layers": 2}, "fixes the network"),
+        ({"start": "nowhere"}, "Cannot read"),
+        ({"control": "nearest"}, "policy-gradient"),
+        ({"recipe": "policy-gradient", "control": "nearst"}, "Unknown policy"),
+        ({"discipline": "unsplit"}, "teachers"),
+        ({"instance": "mixed:least=9,most=5"}, "at least 9"),
+        ({"instance": "das:n=1"}, "nothing to learn"),
+        ({"device": "abacus"}, "cannot use the device"),
+    ],
+)
+def test_bad_settings_are_refused_before_anything_is_written(settings, message, tmp_path):
+    with pytest.raises(VRPSDError, match=message):
+        train(tmp_path / "run", **settings)
+    assert not (tmp_path / "run").exists()
+
+
+def test_a_run_is_not_overwritten_or_resumed_from_damage(tmp_path):
+    train(tmp_path, rounds=2, decisions=50, **TINY)
+    with pytest.raises(VRPSDError, match="holds a run"):
+        train(tmp_path)
+    with pytest.raises(VRPSDError, match="2 rounds already"):
+        resume(tmp_path, rounds=1)
+    (tmp_path / "state.safetensors").write_bytes(b"cut")
+    with pytest.raises(VRPSDError, match="damaged"):
+        resume(tmp_path)
+    file = tmp_path / "run.json"
+    content = json.loads(file.read_text())
+    for change, message in [
+        ({"history": 3}, "damaged"),
+        ({"settings": {"x": 1}}, "damaged"),
+        ({"version": 9}, "version 9"),
+    ]:
+        file.write_text(json.dumps(content | change))
+        with pytest.raises(VRPSDError, match=message):
+            resume(tmp_path)
+
+
+def test_the_command_stops_resumes_reports_and_is_compared(tmp_path, monkeypatch, capsys):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    make_instance("das:n=4").save(tmp_path / "four.json")
+    folder, options = tmp_path / "run", ["--rounds", 2, "--decisions", 50, "--width", 8, "--capacity", 6]
+    with monkeypatch.context() as patch:
+        patch.setattr(Recipe, "update", interrupt)
+        status, _, errors = run_cli(capsys, "train", tmp_path / "four.json", "--out", folder, *options)
+    assert status == 130 and "vrpsd train --resume" in errors
+    status, _, errors = run_cli(capsys, "train", "--resume", folder, "--seed", 1)
+    assert status == 2 and "Leave `seed` out" in errors
+
+    status, output, _ = run_cli(capsys, "train", "--resume", folder)
+    table = (folder / "comparison.txt").read_text()
+    assert status == 0 and table in output
+    assert all(word in table for word in ("this run", "restocking", "capacity 6"))
+    assert (folder / "learning-curve.png").read_bytes().startswith(b"\x89PNG")
+
+    output = run_cli(capsys, "compare", "--policies", folder, "--episodes", 10, "--json")[1]
+    assert json.loads(output)["policies"][0]["mean"] == pytest.approx(
+        evaluate(load_policy(folder), episodes=10).mean
+    )
