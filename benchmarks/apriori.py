@@ -1,4 +1,4 @@
-"""The speed of `apriori` and `hindsight`. With `--quality`, their costs instead, which takes about five minutes."""
+"""The speed of `apriori` and `hindsight`. With `--quality`, their costs instead, which takes about three minutes."""
 
 import argparse
 import csv
@@ -94,8 +94,8 @@ def against_references() -> Rows:
 
 def by_effort() -> Rows:
     """On generated instances with 60 customers, against the best of all the runs."""
-    names = [f"{kind}:n=60,fill={fill},depot=corner" for kind in ("das", "clustered") for fill in (2.75, 8)]
-    instances, efforts = [make_instance(name, seed=1) for name in names], (0.01, 0.1, 1, 4)
+    names = ["das:n=60,fill=2.75,depot=corner", "clustered:n=60,fill=8,depot=corner"]
+    instances, efforts = [make_instance(name, seed=1) for name in names], (0.01, 0.1, 1, 3)
     for rules in ({}, {"cost": (1, 0.02), "discipline": "unsplit"}):
         costs = [
             [cost("apriori", instance, effort=effort, **rules) for effort in efforts]
@@ -113,7 +113,7 @@ def hindsight_by_effort() -> Rows:
     for name in ("das:n=60,fill=2.75,depot=corner", "das:n=60,fill=8,depot=corner"):
         instance = make_instance(name, seed=1)
         usual, long = (
-            evaluate(make_policy("hindsight", effort=effort), instance, 8).mean for effort in (1, 10)
+            evaluate(make_policy("hindsight", effort=effort), instance, 6).mean for effort in (1, 5)
         )
         yield name, f"{usual / long - 1:+.2%}"
 
@@ -133,8 +133,8 @@ def main() -> None:
             ["`apriori` against", "Files", "Mean", "Best", "Worst", "Against `restocking`"],
             against_references(),
         )
-    print_table(["Above the best run", "`restocking`", "Effort 0.01", "0.1", "1", "4"], by_effort())
-    print_table(["`hindsight` on", "Above ten times the effort"], hindsight_by_effort())
+    print_table(["Above the best run", "`restocking`", "Effort 0.01", "0.1", "1", "3"], by_effort())
+    print_table(["`hindsight` on", "Above five times the effort"], hindsight_by_effort())
 
 
 if __name__ == "__main__":

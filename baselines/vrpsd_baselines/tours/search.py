@@ -22,7 +22,7 @@ from vrpsd_gym.instance import Instance
 from vrpsd_gym.rules import Rules
 
 _TOURS = 6
-_LONGEST_SEARCH = 10.0  # nominal seconds, at an effort of 1
+_LONGEST_SEARCH = 8.5  # nominal seconds, at an effort of 1
 
 
 def apriori_tour(
