@@ -8,19 +8,20 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vrpsd_gym.arrays import Floats
+from vrpsd_gym.arrays import Floats, Ints
 from vrpsd_gym.checks import whole
 from vrpsd_gym.env.batch import OPTIONS, Batch
 from vrpsd_gym.episode import Episode, Recorder
-from vrpsd_gym.errors import VRPSDError, unknown
+from vrpsd_gym.errors import VRPSDError, notify, unknown
 from vrpsd_gym.fleet.sources import is_fleet
+from vrpsd_gym.generators import Das
 from vrpsd_gym.instance import Instance
 from vrpsd_gym.limits import MAX_EPISODES
 from vrpsd_gym.players import Game, Player, player_for
 from vrpsd_gym.policy import Policy
 from vrpsd_gym.progress import progress
 from vrpsd_gym.rules import Rules
-from vrpsd_gym.sources import FILE_OPTIONS, Source, resolve, split_options
+from vrpsd_gym.sources import FILE_OPTIONS, Source, make_instance, resolve, split_options
 from vrpsd_gym.statistics import half_width
 from vrpsd_gym.workers import checked_jobs, map_pieces
 
@@ -97,6 +98,7 @@ def evaluate(
         (100,)
     """
     start, jobs = time.perf_counter(), checked_jobs(jobs)
+    options = without_rendering(options)
     if is_fleet(instance) or (instance is None and is_fleet(getattr(policy, "instance", None))):
         from vrpsd_gym.fleet.evaluation import evaluate_fleet
 
@@ -109,10 +111,27 @@ def evaluate(
                 f"`demands` holds {len(given)} scenarios, but `episodes` is {episodes}. Leave it out."
             )
         game, episodes = replace(game, demands=given), len(given)
+        _note_impossible(game.source, given)
     episodes = checked_episodes(DEFAULT_EPISODES if episodes is None else episodes)
     return replace(
         evaluate_player(player_for(policy, game), episodes, jobs), seconds=time.perf_counter() - start
     )
+
+
+def without_rendering(options: Mapping[str, Any]) -> dict[str, Any]:
+    """The environment's options, but for `render_mode`."""
+    if options.get("render_mode") is not None:
+        notify("An evaluation draws nothing, so `render_mode` is ignored. `vrpsd show` draws episodes.")
+    return {name: value for name, value in options.items() if name != "render_mode"}
+
+
+def _note_impossible(source: object, scenarios: Ints) -> None:
+    for customer, demand in enumerate(source.demands, 1) if isinstance(source, Instance) else ():
+        for value in np.setdiff1d(scenarios[:, customer], demand.values):
+            return notify(
+                f"`demands` gives customer {customer} a demand of {value}, which no policy expects there."
+            )
+    return None
 
 
 def checked_episodes(episodes: int) -> int:
@@ -122,11 +141,7 @@ def checked_episodes(episodes: int) -> int:
 
 def game_for(policy: Any, instance: Source, seed: int, options: Mapping[str, Any]) -> Game:
     """The checked game for the environment's `options`."""
-    reading, options = split_options(options)
-    if options.pop("render_mode", None) is not None:
-        raise VRPSDError(
-            "An evaluation draws nothing. Leave `render_mode` out, and use `vrpsd show` for pictures."
-        )
+    reading, options = split_options(without_rendering(options))
     for option in options:
         if option not in OPTIONS:
             raise unknown("option", option, (*OPTIONS, *FILE_OPTIONS))
@@ -140,6 +155,10 @@ def game_for(policy: Any, instance: Source, seed: int, options: Mapping[str, Any
         whole(seed, "The seed"),
         **options,
     )
+    if not isinstance(source, Instance | Das) and make_instance(source) != make_instance(source):
+        notify(
+            "The generator does not depend on its `rng` alone, so policies will not meet the same instances."
+        )
     game.sample  # noqa: B018 (building it checks the options)
     return game
 

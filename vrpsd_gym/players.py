@@ -1,6 +1,5 @@
 """Playing numbered episodes with each kind of policy: ours, a model with `predict`, or a plain function."""
 
-import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -8,13 +7,13 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from gymnasium import spaces
 
 from vrpsd_gym import randomness
 from vrpsd_gym.arrays import Floats, Ints
-from vrpsd_gym.env.batch import Batch
+from vrpsd_gym.callers import Caller, is_model, trained_on
+from vrpsd_gym.env.batch import ACTION_MODES, Batch
 from vrpsd_gym.env.single import VRPSDEnv
-from vrpsd_gym.errors import DoesNotFitError, VRPSDError
+from vrpsd_gym.errors import DoesNotFitError
 from vrpsd_gym.instance import Instance
 from vrpsd_gym.policy import Planner, Policy
 from vrpsd_gym.rules import Rules
@@ -83,14 +82,7 @@ def player_for(policy: Any, game: Game) -> Player:
         policy = policy.plan(game.source, **vars(game.rules))
     if isinstance(policy, Policy):
         return _Batched(policy, game)
-    if hasattr(policy, "predict") and hasattr(policy, "observation_space"):
-        return _Model(policy, game)
-    if hasattr(policy, "predict") or callable(policy):
-        return _Stepwise(policy, game)
-    hint = f" For one of ours, use make_policy({policy!r})." if isinstance(policy, str) else ""
-    raise VRPSDError(
-        f"{str(policy)[:40]!r} is not a policy. Give a function of the observation, or a model.{hint}"
-    )
+    return _Model(policy, game) if is_model(policy) else _Stepwise(policy, game)
 
 
 def as_planned(policy: Any) -> Any:
@@ -147,7 +139,7 @@ class _Batched(Player):
             )
         if not policy.fits(game.rules):
             raise DoesNotFitError(
-                f"The policy was planned for {policy.rules}, and does not fit {game.rules}. Plan it for these rules."
+                f"The policy was planned for {policy.rules}, and does not fit {game.rules}. Pass it unplanned."
             )
         self.policy = self._policy = policy
         self._game = replace(game, source=policy.instance, actions="full", features=False)
@@ -168,72 +160,27 @@ class _Replanning(Player):
         return _run_policy(self._planner.plan(batch.instance(), **vars(batch.rules)), batch, watch)
 
 
-def _accepted(function: Callable[..., Any], **arguments: Any) -> dict[str, Any]:
-    """Those of `arguments` that `function` names."""
-    try:
-        names = inspect.signature(function).parameters
-    except (TypeError, ValueError):
-        return {}
-    return {name: value for name, value in arguments.items() if name in names}
-
-
 class _Model(Player):
     """A Stable-Baselines3 model. Its spaces say which action mode and observation it was trained on."""
 
     def __init__(self, model: Any, game: Game) -> None:
-        self._model, self._seen = model, model.observation_space
-        self._takes = set(_accepted(model.predict, state=0, episode_start=0, deterministic=0, action_masks=0))
-        modes = [game.actions] if game.actions else ["full", "next", "skip"]
-        for variant in (
-            replace(game, actions=mode, features=extra) for mode in modes for extra in (False, True)
-        ):
-            self._game, self._space = variant, variant.sample.observation_space()
-            if variant.sample.action_space() == model.action_space and self._understands(self._space):
-                break
-        else:
-            raise DoesNotFitError(
-                f"The model acts in {model.action_space}, and its spaces are not those of this instance, with "
-                f"{game.sample.n} customers and a capacity of {game.sample.capacity}. Evaluate it with the "
-                "options that it was trained with, or wrap it in a function of the observation."
-            )
-        self.batch_size = max(
-            1, min(1024, 16 * _CELLS_A_BATCH // (self._game.sample.mask_size + game.sample.n))
+        modes = [game.actions] if game.actions else ACTION_MODES
+        games = (replace(game, actions=mode, features=extra) for mode in modes for extra in (False, True))
+        self._game = trained_on(
+            model, ((one, one.sample.observation_space(), one.sample.action_space()) for one in games)
         )
-
-    def _understands(self, space: spaces.Dict) -> bool:
-        if isinstance(self._seen, spaces.Dict):
-            return all(
-                key in space.spaces and space[key].shape == part.shape for key, part in self._seen.items()
-            ) and all(
-                space[key] == part for key, part in self._seen.items() if isinstance(part, spaces.Discrete)
-            )
-        return self._seen.shape == (spaces.flatdim(space),)  # behind Gymnasium's FlattenObservation
-
-    def _view(self, batch: Batch) -> Any:
-        observation = batch.observe()[0]
-        if isinstance(self._seen, spaces.Dict):
-            return {key: observation[key] for key in self._seen}
-        rows = ({key: values[row] for key, values in observation.items()} for row in range(batch.size))
-        return np.array([spaces.flatten(self._space, row) for row in rows])
+        self._caller, sample = Caller(model), self._game.sample
+        self.batch_size = max(1, min(1024, 16 * _CELLS_A_BATCH // (sample.mask_size + sample.n)))
 
     def play(self, episodes: range, watch: Watcher | None = None) -> tuple[Floats, int]:
-        batch, memory = self._game.begin(episodes), None
+        batch = self._game.begin(episodes)
+        space = batch.observation_space()
+        self._caller.begin()
 
         def choose(live: Ints, step: int) -> tuple[Any, Ints]:
-            nonlocal memory
-            offered = {
-                "state": memory,
-                "episode_start": np.full(batch.size, step == 0),
-                "deterministic": True,
-            }
-            if "action_masks" in self._takes:
-                offered["action_masks"] = batch.action_masks()
-            actions, memory = self._model.predict(
-                self._view(batch), **{key: offered[key] for key in self._takes}
-            )
             rows = np.full(batch.size, -1)
             rows[live] = live
-            return actions, rows
+            return self._caller(*batch.observe(), batch.action_masks, space), rows
 
         return _run(batch, choose, watch)
 
@@ -244,48 +191,26 @@ class _Stepwise(Player):
     batch_size = 16
 
     def __init__(self, policy: Any, game: Game) -> None:
-        self._predicts = hasattr(policy, "predict")
-        self._function, self._game = policy.predict if self._predicts else policy, game
-        self._takes = set(
-            _accepted(self._function, info=0, action_masks=0, state=0, episode_start=0, deterministic=0)
-        )
-        if not self._predicts:
-            self._takes &= {"info", "action_masks"}
+        self._caller, self._game = Caller(policy), game
 
     def play(self, episodes: range, watch: Watcher | None = None) -> tuple[Floats, int]:
-        game = self._game
-        env = VRPSDEnv(game.source, **game.options())
+        game, caller = self._game, self._caller
+        env: Any = VRPSDEnv(game.source, **game.options())
         costs, repairs = np.zeros(len(episodes)), 0
         for k, episode in enumerate(episodes):
-            demands = None if game.demands is None else game.demands[episode]
-            observation, info = env.reset(
-                seed=None if k else game.seed, options={"episode": episode, "demands": demands}
-            )
-            offered: dict[str, Any] = {
-                "state": None,
-                "episode_start": np.array([True]),
-                "deterministic": True,
-            }
+            options = {"episode": episode, "demands": None if game.demands is None else game.demands[episode]}
+            observation, info = env.reset(seed=None if k else game.seed, options=options)
+            caller.begin()
             cost, ended = 0.0, False
             while not ended:
                 if watch is not None:
                     watch(env._batch)
-                observation, reward, ended, _, info = env.step(self._act(observation, info, offered, env))
+                observation, reward, ended, _, info = env.step(
+                    caller(observation, info, env.action_masks, env.observation_space)
+                )
                 cost -= reward
                 repairs += info["repaired"]
             if watch is not None:
                 watch(env._batch)
             costs[k] = cost
         return costs, repairs
-
-    def _act(self, observation: Any, info: Any, offered: dict[str, Any], env: VRPSDEnv) -> Any:
-        if not (self._takes or self._predicts):
-            return self._function(observation)
-        offered["info"] = info
-        if "action_masks" in self._takes:
-            offered["action_masks"] = env.action_masks()
-        action = self._function(observation, **{key: offered[key] for key in self._takes})
-        if self._predicts:
-            action, offered["state"] = action
-            offered["episode_start"] = np.array([False])
-        return action

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, NoReturn
 import numpy as np
 
 from vrpsd_gym.arrays import Bools, Ints
-from vrpsd_gym.errors import VRPSDError
+from vrpsd_gym.errors import DoesNotFitError, VRPSDError
 from vrpsd_gym.instance import Instance
 from vrpsd_gym.rules import Rules
 from vrpsd_gym.states import State, States
@@ -36,7 +36,7 @@ class Policy(ABC):
         self.instance = instance
         self.rules = rules
         self._noise = np.random.default_rng(0)
-        self._previous: tuple[Ints, Bools] | None = None
+        self._previous: tuple[States, Bools] | None = None
 
     @abstractmethod
     def act(self, states: States) -> Ints:
@@ -67,17 +67,27 @@ class Policy(ABC):
         """
         states = States.from_observation(observation, self.instance, self.rules)
         states.noise = self._noise.integers(2**64, size=len(states), dtype=np.uint64)
-        if self._previous is not None and len(self._previous[1]) == len(states):
-            before, ended = self._previous
-            grew = ((before >= 0) & ((states.residual < 0) | (states.residual > before))).any(axis=1)
-            states.first = (
-                ended | grew if episode_start is None else ended | grew | np.ravel(episode_start).astype(bool)
+        if self.rules.reveal == "start" and states.residual.min() < 0:
+            raise DoesNotFitError(
+                'The policy must see the demands. Make the environment with reveal="start".'
             )
+        if self._previous is not None and len(self._previous[0]) == len(states):
+            states.first = _begins(states, *self._previous)
+            if episode_start is not None:
+                states.first |= np.ravel(episode_start).astype(bool)
         actions = np.asarray(self.act(states), np.int64)
         served = np.where(states.position > 0, np.minimum(actions[:, 0], states.service_max), 0)
         finished = (states.residual >= 0).all(axis=1) & (states.residual.sum(axis=1) == served)
-        self._previous = states.residual, finished
+        self._previous = states, finished
         return (actions[0] if np.ndim(observation["residual"]) == 1 else actions), None
+
+
+def _begins(states: States, before: States, finished: Bools) -> Bools:
+    """Which rows must be in a new episode, given the last call's states and whether its actions finished the work."""
+    now, then = states.residual, before.residual
+    grew = ((then >= 0) & ((now < 0) | (now > then))).any(axis=1)
+    never_left = (before.position == 0) & (before.first | (now != then).any(axis=1))
+    return grew | ((states.position == 0) & (finished | never_left))
 
 
 class ScriptedPolicy(Policy):
@@ -87,7 +97,9 @@ class ScriptedPolicy(Policy):
 
     def __init__(self, instance: Instance, rules: Rules) -> None:
         super().__init__(instance, rules)
-        self._running: dict[int, Script] = {}
+        self._running: dict[
+            int, tuple[Script, int, tuple[int, int]]
+        ] = {}  # with its last position and action
 
     @abstractmethod
     def script(self, state: State, rng: np.random.Generator) -> Script:
@@ -103,12 +115,16 @@ class ScriptedPolicy(Policy):
                 continue
             try:
                 if first or slot not in self._running:
-                    self._running[slot] = self.script(state, np.random.default_rng(states.noise[k]))
-                    actions.append(next(self._running[slot]))
+                    script = self.script(state, np.random.default_rng(states.noise[k]))
+                    action = next(script)
                 else:
-                    actions.append(self._running[slot].send(state))
+                    script, position, action = self._running[slot]
+                    if position != state.position:  # or else it is asked about the same step again
+                        action = script.send(state)
             except StopIteration:
                 raise RuntimeError(f"The script of {type(self).__name__} ended before its episode.") from None
+            self._running[slot] = script, state.position, action
+            actions.append(action)
         return np.array(actions, np.int64)
 
     def __getstate__(self) -> dict[str, Any]:

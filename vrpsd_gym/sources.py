@@ -36,10 +36,10 @@ def split_options(options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str,
     return reading, {name: value for name, value in options.items() if name not in reading}
 
 
-def refuse_for_a_fleet(reading: Mapping[str, Any]) -> None:
-    """Raise if any option of `load_instance` is given."""
-    for option in reading:
-        raise VRPSDError(f"The option `{option}` is for one vehicle's file. A fleet's instance sets its own.")
+def refuse_for_a_fleet(options: Mapping[str, Any]) -> None:
+    """Raise if any of these options for one vehicle is given."""
+    for option in options:
+        raise VRPSDError(f"The option `{option}` is for one vehicle. A fleet's instance sets its own.")
 
 
 def resolve(source: Source, **file_options: Any) -> Instance | InstanceGenerator:

@@ -69,6 +69,10 @@ class States:
     @classmethod
     def from_observation(cls, observation: Mapping[str, Any], instance: Instance, rules: Rules) -> "States":
         """From one observation of the environment, or from a batch of them."""
+        if not isinstance(observation, Mapping) or not {"position", "load", "residual"} <= observation.keys():
+            raise VRPSDError(
+                "Our policies need the environment's own observation. Leave out wrappers that change it."
+            )
         residual = np.array(observation["residual"], np.int32, ndmin=2, order="C")
         if residual.shape[1:] != (instance.n + 1,):
             raise VRPSDError(

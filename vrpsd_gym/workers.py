@@ -1,7 +1,9 @@
 """Spreading pieces of work over processes, once they prove slow enough to pay for starting them."""
 
+import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import redirect_stdout
 from typing import TypeVar
 
 from vrpsd_gym.checks import whole
@@ -33,5 +35,13 @@ def map_pieces(work: Callable[[T], R], pieces: Sequence[T], jobs: int) -> Iterat
             from joblib import Parallel, delayed
 
             together = max(1, int(_SECONDS_A_TASK * done / elapsed))  # a task pickles `work` once
-            yield from Parallel(jobs, return_as="generator", batch_size=together)(map(delayed(work), left))
+            yield from Parallel(jobs, return_as="generator", batch_size=together)(
+                delayed(_aside)(work, piece) for piece in left
+            )
             return
+
+
+def _aside(work: Callable[[T], R], piece: T) -> R:
+    """What a user's policy prints in a worker must not get into the results on standard output."""
+    with redirect_stdout(sys.stderr):
+        return work(piece)

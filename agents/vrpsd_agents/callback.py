@@ -2,11 +2,9 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from functools import wraps
 from typing import Any
 
 from stable_baselines3.common.callbacks import BaseCallback
-from stable_baselines3.common.vec_env import VecNormalize
 
 from vrpsd_baselines import make_policy
 from vrpsd_gym.checks import whole
@@ -95,8 +93,7 @@ class GapCallback(BaseCallback):
         self._measure()
 
     def _measure(self) -> None:
-        scaler = self.model.get_vec_normalize_env()
-        result = self._evaluate(_Normalised(self.model, scaler) if scaler and scaler.norm_obs else self.model)
+        result = self._evaluate(self.model)
         gaps = {name: result.mean / mean - 1 for name, mean in (self._references or {}).items() if mean}
         figures = {"eval/cost": result.mean, "eval/repairs": result.repairs / self._episodes}
         figures |= {f"gap/{name}": gap for name, gap in gaps.items()}
@@ -108,16 +105,3 @@ class GapCallback(BaseCallback):
         if self.verbose:
             against = "".join(f", {gap:+.2%} against {name}" for name, gap in gaps.items())
             print(f"{self.num_timesteps:,} steps: cost {result.mean:.6g}{against}", flush=True)
-
-
-class _Normalised:
-    """A model that was trained behind `VecNormalize`, taking plain observations."""
-
-    def __init__(self, model: Any, scaler: VecNormalize) -> None:
-        self.observation_space, self.action_space = model.observation_space, model.action_space
-
-        @wraps(model.predict)  # `evaluate` reads from the signature whether to pass the masks
-        def predict(observation: Any, **arguments: Any) -> Any:
-            return model.predict(scaler.normalize_obs(observation), **arguments)
-
-        self.predict = predict

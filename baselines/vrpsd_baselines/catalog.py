@@ -7,10 +7,10 @@ from typing import Any, overload
 
 import gymnasium
 
-from vrpsd_gym.errors import VRPSDError, unknown
-from vrpsd_gym.instance import Instance
+from vrpsd_gym.env.kernel import FULL
+from vrpsd_gym.errors import DoesNotFitError, VRPSDError, unknown
 from vrpsd_gym.policy import Planner, Policy
-from vrpsd_gym.sources import Source, make_instance
+from vrpsd_gym.sources import Source, make_instance, refuse_for_a_fleet, split_options
 from vrpsd_gym.specs import configure, parse_spec
 
 # Each family lists its planners in `PLANNERS`. Other packages, `vrpsd_agents` among them, add theirs
@@ -59,40 +59,61 @@ def make_policy(name: str, instance: Any = None, **options: Any) -> Planner | Po
         name: Its name, which may carry options: `"window:width=8"`.
         instance: Without one, `evaluate` and `compare` plan the policy for the instance that they are given.
             With an instance or an environment it is planned now, and offers `predict` and `expected_cost`.
-        **options: The policy's own. With an instance, also `discipline`, `cost` and `reveal`.
+        **options: The policy's own. With an instance, also `discipline`, `cost`, `reveal` and a file's options.
 
     Example:
         >>> env = gymnasium.make("vrpsd_gym:VRPSD-v0")
         >>> action, _ = make_policy("nearest", env).predict(env.reset(seed=0)[0])
     """
     family, written = parse_spec(name)
+    reading, options = split_options(options)
     rules = {key: options.pop(key) for key in ("discipline", "cost", "reveal") if key in options}
     if not is_listed(family):
         raise unknown("policy", family, [*planners(), *fleet_planners()])
-    planner = configure(_find(family), family, written | options)
+    planner, env = configure(_find(family), family, written | options), _innermost(instance)
+    for option in (rules | reading) if instance is None or env is not None else ():
+        mend = "Give it to evaluate or compare." if instance is None else "The environment has its own."
+        raise VRPSDError(f"`{option}` is taken here only with an instance. {mend}")
     if instance is None:
-        if rules:
-            raise VRPSDError(
-                f"`{next(iter(rules))}` needs an instance here. Or give it to evaluate or compare."
-            )
         return planner
-    if isinstance(instance, gymnasium.Env):
-        env: Any = instance.unwrapped
-        if not isinstance(planner, Planner):
-            return planner.plan(env.instance)
-        return _plan_for(planner, env, rules)
+    if env is not None:
+        return _plan_for(planner, env)
+    if isinstance(planner, Planner):
+        return planner.plan(make_instance(instance, **reading), **rules)
+    refuse_for_a_fleet(rules | reading)
+    return planner.plan(import_module("vrpsd_gym.fleet.sources").make_fleet_instance(instance))
+
+
+def _innermost(env: Any) -> Any:
+    """Our environment inside wrappers and vector environments, or None if `env` is no environment."""
+    if not hasattr(env, "action_space"):
+        return None
+    env = env.unwrapped
+    if hasattr(env, "_batch") or hasattr(env, "_game"):
+        return env
+    if inner := getattr(env, "envs", None):
+        return _innermost(inner[0])
+    raise VRPSDError(
+        f"The instance inside a {type(env).__name__} is out of reach. Give make_policy the instance."
+    )
+
+
+def _plan_for(planner: Any, env: Any) -> Policy:
+    if isinstance(planner, Planner) != hasattr(env, "_batch"):
+        raise DoesNotFitError(
+            f"{planner.name!r} is for {'one vehicle' if isinstance(planner, Planner) else 'a fleet'}, and this environment is not."
+        )
+    fixed = env._batch.is_fixed if isinstance(planner, Planner) else not callable(env._game.source)
+    if not fixed:
+        raise DoesNotFitError(
+            "A policy is planned for one instance, and this environment draws a new one at every reset. Use evaluate, "
+            "add seed=... to the generator's name, or plan for env.unwrapped.instance after each reset."
+        )
     if not isinstance(planner, Planner):
-        return planner.plan(import_module("vrpsd_gym.fleet.sources").make_fleet_instance(instance), **rules)
-    return planner.plan(make_instance(instance), **rules)
-
-
-def _plan_for(planner: Planner, env: Any, rules: dict[str, Any]) -> Policy:
-    if rules:
-        raise VRPSDError(f"The environment has its own rules. Leave `{next(iter(rules))}` out.")
-    if not isinstance(getattr(env, "instance", None), Instance):
-        raise VRPSDError(f"{planner.name!r} needs a single-vehicle environment, such as VRPSD-v0.")
-    if not isinstance(env.action_space, gymnasium.spaces.MultiDiscrete):
+        return planner.plan(env._game.source)
+    batch = env._batch
+    if batch.mode != FULL:
         raise VRPSDError(f'{planner.name!r} takes the full action. Make the environment with actions="full".')
-    if planner.sees_demands and env.rules.reveal != "start":
+    if planner.sees_demands and batch.rules.reveal != "start":
         raise VRPSDError(f'{planner.name!r} must see the demands. Make the environment with reveal="start".')
-    return planner.plan(env.instance, **vars(env.rules))
+    return planner.plan(batch.instance(), **vars(batch.rules))

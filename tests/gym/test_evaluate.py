@@ -1,5 +1,7 @@
 """`evaluate`, with every kind of policy."""
 
+from types import SimpleNamespace
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -7,7 +9,7 @@ from scipy import stats
 
 from support import small_instance
 from vrpsd_baselines import make_policy
-from vrpsd_gym import DoesNotFitError, Instance, Planner, Policy, VRPSDError, evaluate, workers
+from vrpsd_gym import DoesNotFitError, Instance, Notice, Planner, Policy, VRPSDError, evaluate, workers
 
 
 def in_order(observation):
@@ -101,6 +103,63 @@ def test_a_policy_for_other_rules_or_another_instance_is_refused_before_it_moves
 
 
 @pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("rollout", {}),
+        ("hindsight", {"reveal": "start"}),
+        ("fleet-rollout", {"instance": "fleet:n=6,seed=1"}),
+    ],
+)
+def test_asking_twice_changes_no_episode(name, options):
+    env = gym.make("VRPSD-Fleet-v0" if "fleet" in name else "VRPSD-v0", strict=True, **options)
+    policy, costs = make_policy(name, env), np.zeros(5)
+    policy.predict(env.reset(seed=99)[0])
+    for episode in range(5):
+        (observation, _), ended = env.reset(seed=None if episode else 0), False
+        while not ended:
+            policy.predict(observation)
+            observation, reward, ended, _, _ = env.step(policy.predict(observation)[0])
+            costs[episode] -= reward
+    np.testing.assert_allclose(costs, evaluate(make_policy(name), episodes=5, **options).costs)
+
+
+def test_a_policy_is_planned_only_for_an_environment_with_one_instance():
+    for mode in ("vector_entry_point", "sync"):
+        assert (
+            make_policy("nearest", gym.make_vec("VRPSD-v0", 2, mode, discipline="np")).rules.discipline
+            == "np"
+        )
+    for name, env in [
+        ("nearest", gym.make("VRPSD-v0", instance="das:n=5")),
+        ("tabutwin", gym.make("VRPSD-Fleet-v0", instance="fleet:n=5")),
+    ]:
+        env.reset(seed=0)
+        with pytest.raises(DoesNotFitError, match="a new one at every reset"):
+            make_policy(name, env)
+
+
+def test_an_observation_that_a_policy_cannot_use_is_refused():
+    env = gym.make("VRPSD-v0")
+    with pytest.raises(VRPSDError, match="own observation"):
+        make_policy("nearest", env).predict(gym.wrappers.FlattenObservation(env).reset()[0])
+    with pytest.raises(DoesNotFitError, match='reveal="start"'):
+        make_policy("hindsight", env.unwrapped.instance).predict(env.reset()[0])
+
+
+@pytest.mark.parametrize(
+    ("arguments", "notice"),
+    [
+        ({"render_mode": "ansi"}, "ignored"),
+        ({"demands": [[2, 2, 9, 2, 2, 2, 3]]}, "customer 3 a demand of 9"),
+        ({"instance": lambda rng, seeds=iter(range(99)): small_instance(next(seeds))}, "`rng` alone"),  # noqa: B008
+    ],
+)
+def test_what_may_mislead_gets_a_notice(arguments, notice):
+    with pytest.warns(Notice, match=notice):
+        evaluate(make_policy("nearest"), episodes=1, **arguments)
+
+
+@pytest.mark.parametrize(
     ("arguments", "cause"),
     [
         ({"episodes": 0}, "episodes must be at least 1"),
@@ -109,6 +168,9 @@ def test_a_policy_for_other_rules_or_another_instance_is_refused_before_it_moves
         ({"jobs": 0}, "`jobs`"),
         ({"dicipline": "np"}, "Did you mean 'discipline'"),
         ({"policy": "window"}, r"make_policy\('window'\)"),
+        ({"policy": lambda observation, env: 1}, "functools.partial"),
+        ({"policy": dict}, "is a class"),
+        ({"policy": SimpleNamespace(predict=lambda observation: (9, 1))}, r"must return \(action, state\)"),
         ({"actions": "full"}, 'use actions="next"'),
     ],
 )

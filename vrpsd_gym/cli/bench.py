@@ -69,12 +69,13 @@ def bench(
     specs = split_specs(policies) if policies else []
     baselines = baselines or not specs
     names = dict.fromkeys([*specs, *filter(None, [against])])
-    contenders = [_contender(spec, trust_pickle, acting.get("actions", "")) for spec in names]
     folder = out or Path("runs", f"bench-{course.name}")
     try:
-        board = run_bench(
-            course, contenders, folder, baselines=baselines, jobs=jobs, scheduler=scheduler, fresh=fresh
-        )
+        with output.reserved():
+            contenders = [_contender(spec, trust_pickle, acting.get("actions", "")) for spec in names]
+            board = run_bench(
+                course, contenders, folder, baselines=baselines, jobs=jobs, scheduler=scheduler, fresh=fresh
+            )
     except KeyboardInterrupt:
         say(f"The finished pieces are in {folder}. Run the command again, without --fresh, to resume.")
         raise

@@ -34,7 +34,8 @@ def compare(
     inputs = [instance, reading.get("distances")]
     output = outputs.Outputs(json, inputs, csv=csv, markdown=markdown, latex=latex, report=report)
     arena = arena_for(instance, seed, acting | rules | reading)
-    result = compare_in(arena, entrants(policies, trust_pickle), episodes, baselines, jobs)
+    with output.reserved():
+        result = compare_in(arena, entrants(policies, trust_pickle), episodes, baselines, jobs)
     forms = {
         "csv": result.to_csv,
         "markdown": result.to_markdown,

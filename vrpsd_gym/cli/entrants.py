@@ -5,9 +5,10 @@ import os
 import re
 import sys
 from collections.abc import Iterable
-from functools import reduce
+from functools import cache, reduce
 from importlib import import_module, util
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from vrpsd_gym.errors import VRPSDError
@@ -56,7 +57,7 @@ def fingerprint(spec: str, policy: Any) -> str:
     if isinstance(policy, str):
         paths = [Path(option[5:]) for option in options.split(",") if option.startswith("path=")]
     elif own:
-        module = sys.modules[Path(own["module"]).stem if own["module"].endswith(".py") else own["module"]]
+        module = _module(own["module"])
         paths = [Path(module.__file__)] if module.__file__ else []
     else:
         paths = [Path(spec)]
@@ -68,27 +69,40 @@ def fingerprint(spec: str, policy: Any) -> str:
 
 
 def _imported(module: str, name: str) -> Any:
-    """Import as Python would in the current folder."""
-    folder = os.getcwd()
-    if module.endswith(".py"):
-        if not os.path.isfile(module):
-            raise VRPSDError(f"There is no file {module}. Check the path.")
-        folder, module = os.path.split(os.path.abspath(module.removesuffix(".py")))
-    if folder not in sys.path:
-        sys.path.insert(0, folder)
-    try:
-        found = all(module.split(".")) and util.find_spec(module)
-    except ModuleNotFoundError:
-        found = None
-    if not found:
-        raise VRPSDError(f"There is no module {module!r} in this folder or on Python's path. Check its name.")
-    try:
-        loaded = import_module(module)
-    except Exception as error:
-        raise VRPSDError(f"Importing {module!r} failed with {type(error).__name__}: {error}") from error
+    loaded = _module(module)
     try:
         return reduce(getattr, name.split("."), loaded)
     except AttributeError:
         raise VRPSDError(
             f"The module {module!r} has nothing named {name!r}. Write it as module:name."
         ) from None
+
+
+def _module(module: str) -> ModuleType:
+    """Import a module as Python would in the current folder, or a file as if it were run."""
+    path = Path(module).resolve() if module.endswith(".py") else None
+    if (folder := str(path.parent) if path else os.getcwd()) not in sys.path:
+        sys.path.insert(0, folder)
+    try:
+        found = path.is_file() if path else all(module.split(".")) and util.find_spec(module)
+    except ModuleNotFoundError:
+        found = False
+    if not found:
+        raise VRPSDError(f"There is no module {module!r} in this folder or on Python's path. Check its name.")
+    try:
+        return _from_file(path) if path else import_module(module)
+    except Exception as error:
+        raise VRPSDError(f"Importing {module!r} failed with {type(error).__name__}: {error}") from error
+
+
+@cache
+def _from_file(path: Path) -> ModuleType:
+    """Its name comes from the whole path, as two files may share theirs. Workers get its code, and do not import it."""
+    import cloudpickle
+
+    name = f"{path.stem}_{hashlib.sha256(os.fsencode(path)).hexdigest()[:8]}".replace(".", "_")
+    spec: Any = util.spec_from_file_location(name, path)
+    module = sys.modules[name] = util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    cloudpickle.register_pickle_by_value(module)
+    return module

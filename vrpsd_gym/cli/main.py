@@ -5,7 +5,6 @@ import sys
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated, Any, NoReturn
 
 import typer
@@ -40,8 +39,7 @@ def application() -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"]},
     )
     for name in COMMANDS:
-        if find_spec(f"vrpsd_gym.cli.{name}"):  # TEMPORARY
-            app.command(name)(getattr(import_module(f"vrpsd_gym.cli.{name}"), name))
+        app.command(name)(getattr(import_module(f"vrpsd_gym.cli.{name}"), name))
     return app
 
 

@@ -1,6 +1,8 @@
 """The forms in which `compare` and `bench` write their results."""
 
+import sys
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import AbstractContextManager, nullcontext, redirect_stdout
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -31,6 +33,10 @@ class Outputs:
         if len(self._printed) + json > 1:
             raise VRPSDError("Only one form can go to standard output. Give the others a file's name.")
         check_outputs(self._files.values(), inputs)
+
+    def reserved(self) -> AbstractContextManager[object]:
+        """While the work runs, what a user's policy prints goes to standard error if a program reads the output."""
+        return redirect_stdout(sys.stderr) if self._json or self._printed else nullcontext()
 
     def write(self, table: object, data: Any, forms: Mapping[str, Callable[[], str]]) -> None:
         """Print the table, the data or the form that was asked for, and write the files."""

@@ -54,8 +54,9 @@ class Batch:
         self.n, self.capacity = self.supply.n, self.supply.capacity
         self.max_demand = self.capacity if self.rules.unsplit else max(self.capacity, self.supply.max_demand)
         self.settings = settings_for(self.rules, self.capacity, self.supply.points, self.mode, bool(strict))
+        self.is_fixed = isinstance(self.supply, FixedSupply)
         if features is None:
-            features = not isinstance(self.supply, FixedSupply)
+            features = not self.is_fixed
         self.vehicle = np.zeros((size, 5), np.int64)
         self.residual = np.zeros((size, self.n + 1), np.int32)
         self.demands = np.zeros((size, self.n + 1), np.int32)
@@ -214,6 +215,6 @@ class Batch:
 
     def instance(self, row: int = 0) -> Instance:
         """The instance that a row is playing."""
-        if self.episodes[row] < 0 and not isinstance(self.supply, FixedSupply):
+        if self.episodes[row] < 0 and not self.is_fixed:
             raise VRPSDError("A generator has no instance before the first episode. Call reset() first.")
         return self.supply.instance(row)

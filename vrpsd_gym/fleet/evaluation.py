@@ -40,8 +40,6 @@ def evaluate_fleet(
     "overtime", "latest finish", "over safety limit" (1 if any vehicle passed it) and "vehicles used".
     """
     start, jobs = time.perf_counter(), checked_jobs(jobs)
-    if options.pop("render_mode", None) is not None:
-        raise VRPSDError("An evaluation draws nothing. Leave `render_mode` out, and use `vrpsd show`.")
     game = _game(policy, instance, options | {"strict": strict})
     given = None if demands is None else checked_demands(game.sample, demands)
     if given is not None and episodes not in (None, len(given)):

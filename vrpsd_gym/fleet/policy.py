@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any, ClassVar, NoReturn
 
 import numpy as np
+from gymnasium.utils.env_checker import data_equivalence
 
 from vrpsd_gym.arrays import Ints
 from vrpsd_gym.errors import DoesNotFitError, VRPSDError
@@ -25,6 +26,7 @@ class FleetPolicy(ABC):
     sees_demands = False
 
     def __init__(self, instance: FleetInstance) -> None:
+        self._last: tuple[dict[str, Any], Ints] | None = None
         self.instance = instance
         self._memories: dict[int, Any] = {}
 
@@ -56,14 +58,24 @@ class FleetPolicy(ABC):
         """Act on one observation or a batch, as a Stable-Baselines3 model does, with `actions="full"`."""
         if self.sees_demands:
             raise DoesNotFitError("This reference is given the demands and its own vehicles. Use evaluate.")
+        states, looks = (
+            states_from(observation, self.instance),
+            {key: np.array(part) for key, part in observation.items()},
+        )
+        if self._last is not None and data_equivalence(looks, self._last[0], exact=True):
+            return self._last[1].copy(), None  # acting again would move the memory on
         actions = []
-        for row, seen in enumerate(states_from(observation, self.instance)):
+        for row, seen in enumerate(states):
             if seen.is_first:
                 self._memories[row] = self.start(seen)
             if row not in self._memories:
                 raise VRPSDError("A fleet policy must play an episode from its first turn. Call reset().")
             actions.append((0, 0) if seen.has_ended else self.act(seen, self._memories[row]))
-        return np.array(actions[0] if np.ndim(observation["residual"]) == 1 else actions, np.int64), None
+        self._last = (
+            looks,
+            np.array(actions[0] if np.ndim(observation["residual"]) == 1 else actions, np.int64),
+        )
+        return self._last[1].copy(), None
 
 
 class FleetPlanner(ABC):

@@ -3,8 +3,10 @@
 import hashlib
 import json
 import platform
+import sys
 import warnings
 from collections.abc import Callable
+from contextlib import redirect_stdout
 from dataclasses import dataclass
 from functools import cache, cached_property
 from importlib import metadata
@@ -75,7 +77,7 @@ class Piece:
     def run(self) -> dict[str, Any]:
         """Its record, or `{"error": message}`."""
         try:
-            with warnings.catch_warnings():
+            with warnings.catch_warnings(), redirect_stdout(sys.stderr):
                 warnings.simplefilter("ignore", Notice)
                 found = (
                     self._yardsticks() if self.contender is None else self._played(self.contender.policy())

@@ -20,7 +20,7 @@ from vrpsd_gym.progress import say
 Finished = Callable[[Piece, dict[str, Any]], None]
 
 _CONNECT_SECONDS = 10
-_DEATHS = 2  # in a row, with nothing finished between them, before a policy is given up
+_MOST_FATAL = 3  # pieces in a row that kill their worker, before a policy is given up
 
 
 class Workers:
@@ -39,13 +39,19 @@ class Workers:
             self._persist(group, finished)
 
     def _persist(self, pieces: list[Piece], finished: Finished) -> None:
-        """Run one policy's pieces, until they are done or it keeps killing its worker."""
-        deaths = 0
-        while pieces and deaths < _DEATHS:
-            left = self._attempt(pieces, finished, apart=True)
-            deaths, pieces = deaths + 1 if len(left) == len(pieces) else 0, left
+        """Run one policy's pieces. After a worker's death, the first that is left runs alone, to see if it is to blame."""
+        fatal = 0
+        while pieces := self._attempt(pieces, finished, apart=True):
+            suspect, *pieces = pieces
+            fatal = fatal + 1 if self._attempt([suspect], finished, apart=True) else 0
+            if fatal:
+                finished(suspect, {"error": "Its worker process died, perhaps for lack of memory."})
+            if fatal == _MOST_FATAL:
+                break
         for piece in pieces:
-            finished(piece, {"error": "Its worker process died, perhaps for lack of memory."})
+            finished(
+                piece, {"error": f"Not tried, after its worker process died on {fatal} other instances."}
+            )
 
     def _attempt(self, pieces: list[Piece], finished: Finished, apart: bool) -> list[Piece]:
         """Returns the pieces that are left when a worker dies."""

@@ -9,7 +9,7 @@ from typing import Any
 from vrpsd_baselines import catalog
 from vrpsd_gym.episode import Episode
 from vrpsd_gym.errors import DoesNotFitError, TooLargeError, notify
-from vrpsd_gym.evaluation import Evaluation, evaluate_player, game_for, record
+from vrpsd_gym.evaluation import Evaluation, evaluate_player, game_for, record, without_rendering
 from vrpsd_gym.fleet.policy import FleetPlanner, FleetPolicy
 from vrpsd_gym.fleet.sources import is_fleet
 from vrpsd_gym.instance import Instance
@@ -116,7 +116,7 @@ class VehicleArena(Arena):
 
 def arena_for(source: Any, seed: int, options: Mapping[str, Any]) -> Arena:
     """The arena for an `instance` and the environment's other options. A generator gives its instance for `seed`."""
-    reading, options = split_options(options)
+    reading, options = split_options(without_rendering(options))
     if is_fleet(source):
         from vrpsd_baselines.comparison.fleet_arena import FleetArena
 

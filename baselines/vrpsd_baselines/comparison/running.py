@@ -35,7 +35,8 @@ def compare(
         episodes: By default 1,000; fewer above 100 customers, and 200 for a fleet.
         seed: Picks the scenarios.
         baselines: Add the default policies to the given ones.
-        jobs: The number of processes, or -1 for all cores. The results do not depend on it.
+        jobs: The number of processes, or -1 for all cores. It changes no result, unless your own policy
+            has a random generator of its own.
         **options: The environment's, as in `evaluate`.
 
     Example:

@@ -32,7 +32,7 @@ def raises(observation):
     raise RuntimeError("no idea")
 
 def dies(observation):
-    os._exit(1)
+    return os._exit(1) if len(observation["residual"]) == 3 else 1
 """
 
 
@@ -123,13 +123,15 @@ def test_a_stopped_run_resumes_with_only_what_is_missing_or_damaged(bench, capsy
 
 
 def test_a_crash_loses_nothing_else(bench):
+    small_instance(1, n=2).save("files/1.json")
     Path("files/notes.txt").write_text("Not an instance.")
     status, summary = bench("bench_own:dies,bench_own:raises,bench_own:first,nearest")
     policies = {policy["name"]: policy for policy in summary["policies"]}
     assert status == 1
     assert len(policies["nearest"]["costs"]) == len(policies["bench_own:first"]["costs"]) == 4
     assert set(policies["bench_own:raises"]["errors"].values()) == {"RuntimeError: no idea"}
-    assert "died" in policies["bench_own:dies"]["errors"]["0.json"]
+    assert "died" in policies["bench_own:dies"]["errors"]["1.json"]
+    assert list(policies["bench_own:dies"]["costs"]) == ["0.json", "2.json", "3.json"]
     assert list(summary["skipped"]) == ["notes.txt"]
 
 

@@ -58,6 +58,25 @@ def test_a_users_own_policy_runs_from_the_current_folder(capsys, tmp_path):
     assert means["own_policies:first"] == means["own_policies.py:first"] != means["nearest"]
 
 
+def test_files_of_one_name_stay_apart_and_their_prints_stay_out_of_the_json(capsys, tmp_path):
+    for node in (1, 4):
+        (tmp_path / f"v{node}").mkdir()
+        (tmp_path / f"v{node}" / "random.py").write_text(
+            f"print('loading')\nact = lambda observation: (5, {node})\n"
+        )
+    out = run_cli(
+        capsys,
+        "compare",
+        "small.json",
+        "--policies",
+        "v1/random.py:act,v4/random.py:act",
+        "--episodes",
+        9,
+        "--json",
+    )[1]
+    assert len({policy["mean"] for policy in json.loads(out)["policies"]}) == 2
+
+
 def test_commas_separate_policies_and_their_options():
     specs = split_specs(["window:width=3,seed=1, nearest,mine:f", "apriori:seed=2"])
     assert specs == ["window:width=3,seed=1", "nearest", "mine:f", "apriori:seed=2"]
