@@ -36,11 +36,12 @@ def best_rates(jobs: Mapping[str, Callable[[], int]], rounds: int = 7) -> dict[s
 def isolated(setup: str, expression: str) -> tuple[Any, float, float]:
     """In a new process, run `setup` and time `expression`. Returns its value, seconds and peak gigabytes."""
     script = textwrap.dedent(setup) + textwrap.dedent(f"""
-        import json, resource, time
+        import json, pathlib, time
         start = time.perf_counter()
         value = {expression}
         seconds = time.perf_counter() - start
-        print(json.dumps([value, seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20]))
+        peak = pathlib.Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]  # getrusage inherits
+        print(json.dumps([value, seconds, int(peak) / 2**20]))
         """)
     output = subprocess.run([sys.executable, "-c", script], stdout=subprocess.PIPE, text=True, check=True)
     value, seconds, gigabytes = json.loads(output.stdout.splitlines()[-1])

@@ -99,17 +99,18 @@ def _innermost(env: Any) -> Any:
 
 
 def _plan_for(planner: Any, env: Any) -> Policy:
-    if isinstance(planner, Planner) != hasattr(env, "_batch"):
+    alone = isinstance(planner, Planner)
+    if alone != hasattr(env, "_batch"):
         raise DoesNotFitError(
-            f"{planner.name!r} is for {'one vehicle' if isinstance(planner, Planner) else 'a fleet'}, and this environment is not."
+            f"{planner.name!r} is for {'one vehicle' if alone else 'a fleet'}, unlike this environment."
         )
-    fixed = env._batch.is_fixed if isinstance(planner, Planner) else not callable(env._game.source)
+    fixed = env._batch.is_fixed if alone else not callable(env._game.source)
     if not fixed:
         raise DoesNotFitError(
             "A policy is planned for one instance, and this environment draws a new one at every reset. Use evaluate, "
             "add seed=... to the generator's name, or plan for env.unwrapped.instance after each reset."
         )
-    if not isinstance(planner, Planner):
+    if not alone:
         return planner.plan(env._game.source)
     batch = env._batch
     if batch.mode != FULL:

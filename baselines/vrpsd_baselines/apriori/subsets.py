@@ -42,7 +42,7 @@ def optimal_routes(distances: Floats, demands: Ints, capacity: int, a: float, b:
     return routes
 
 
-@kernel(_nrt=False)
+@kernel(allocates=False)
 def _price_routes(
     distances: Floats,
     demands: Ints,
@@ -76,7 +76,7 @@ def _price_routes(
                 route_costs[members], first[members] = best, here
 
 
-@kernel(_nrt=False)
+@kernel(allocates=False)
 def _partition(route_costs: Floats, totals: Floats, trip: Ints) -> None:
     """Fill `trip[members]` with the set that the lowest of the members shares a route with."""
     everyone = len(totals) - 1

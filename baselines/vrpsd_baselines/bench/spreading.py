@@ -39,7 +39,7 @@ class Workers:
             self._persist(group, finished)
 
     def _persist(self, pieces: list[Piece], finished: Finished) -> None:
-        """Run one policy's pieces. After a worker's death, the first that is left runs alone, to see if it is to blame."""
+        """Run one policy's pieces. After a worker's death, the first that is left runs alone, to place the blame."""
         fatal = 0
         while pieces := self._attempt(pieces, finished, apart=True):
             suspect, *pieces = pieces

@@ -112,7 +112,7 @@ def _notes(
 ) -> list[str]:
     meanings = {
         "vs best": f"the paired difference from {best}, over the same scenarios.",
-        "at most": "the policy is at most this far above optimal here (with no exact cost: at the top of its interval).",
+        "at most": "it is at most this far above optimal here (if simulated: at the top of its 95% interval).",
         "proven": "its worst-case ratio to the optimum, where the proof applies.",
     }
     notes = [f"{column}: {meaning}" for column, meaning in meanings.items() if column in columns]

@@ -62,7 +62,7 @@ def anneal(
     return best
 
 
-@kernel(_nrt=False, no_cfunc_wrapper=True)
+@kernel(allocates=False, no_cfunc_wrapper=True)
 def _walk(
     grid: Grid,
     path: Ints,

@@ -56,7 +56,7 @@ def _orders(size: int) -> Ints:
     return np.array(list(itertools.permutations(range(size))), np.int64)[:, ::-1].copy()
 
 
-@kernel(_nrt=False)
+@kernel(allocates=False)
 def _price_all(
     distances: Floats,
     starts: Ints,

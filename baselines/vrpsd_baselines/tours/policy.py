@@ -3,7 +3,6 @@
 A step costs O(1) at a customer, and O(n + Q) at the depot.
 """
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -31,6 +30,8 @@ class TourPolicy(Policy):
         table: The expected costs to go, by place in the tour and load.
     """
 
+    any_splitting = True
+
     def __init__(
         self,
         instance: Instance,
@@ -52,11 +53,6 @@ class TourPolicy(Policy):
     @property
     def expected_cost(self) -> float:
         return self.table.cost
-
-    def fits(self, rules: Rules) -> bool:
-        return (
-            rules.unsplit == self.rules.unsplit and replace(self.rules, discipline=rules.discipline) == rules
-        )
 
     def act(self, states: States) -> Ints:
         actions, table, rules = np.empty((len(states), 2), np.int64), self.table, self.rules
