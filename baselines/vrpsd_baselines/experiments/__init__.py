@@ -1,7 +1,6 @@
 """The experiments of `vrpsd reproduce`: published tables, rerun."""
 
 from importlib import import_module
-from importlib.util import find_spec
 
 from vrpsd_baselines.experiments.base import Experiment, Result, Settings
 from vrpsd_gym.errors import VRPSDError, unknown
@@ -22,9 +21,7 @@ _MODULES = (
 
 def experiments() -> dict[str, Experiment]:
     """Every experiment, by name."""
-    modules = (
-        import_module(f"{__name__}.{module}") for module in _MODULES if find_spec(f"{__name__}.{module}")
-    )
+    modules = (import_module(f"{__name__}.{module}") for module in _MODULES)
     return {experiment.name: experiment for module in modules for experiment in module.EXPERIMENTS}
 
 

@@ -24,6 +24,7 @@ from vrpsd_gym.tables import Table, fixed
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_SIZES = (16, 81, 256, 625, 1296)  # fourth powers
 _P = 0.5
 _MEAN_RADIUS = (math.sqrt(2) + math.asinh(1)) / 3
 _BETA = 0.712  # the constant of the travelling salesman's tour, which is known only from simulations
@@ -78,7 +79,7 @@ def _limit(ends: tuple[float, ...]) -> str:
 
 
 def _run(settings: Settings) -> Result:
-    sizes, seeds = settings.pick((16, 81, 256, 625, 1296), (16, 81, 256)), settings.seeds(4, 3)
+    sizes, seeds = settings.pick(_SIZES, _SIZES[:3]), settings.seeds(4, 3)
     episodes, cases = settings.scenarios(2, 1), [(n, seed * 10_000 + n) for seed in seeds for n in sizes]
     found = settings.map(partial(_scaled_lengths, episodes), cases, "Layouts")
     lengths = np.reshape(found, (len(seeds), len(sizes), len(_REGIMES), -1)).transpose(2, 1, 3, 0)

@@ -81,7 +81,7 @@ def _larger(settings: Settings) -> Result:
             f"Random instances in a row: {len(each)}. Each optimum is exact; ± is the standard error over instances.",
         ],
         [
-            "The deviation is that of one instance. Das's rows hold 4 layouts, so his standard error is about half of it."
+            "The deviation is one instance's. Das's rows hold 4 layouts, so his standard error is about half of it."
         ],
     )
     return Result([table], records(rows, seeds, ("snp",)))

@@ -9,8 +9,7 @@ from vrpsd_baselines.catalog import make_policy
 from vrpsd_baselines.experiments.base import Experiment, Result, Settings, average, percentages
 from vrpsd_baselines.experiments.benchmark_files import find_files, read_file
 from vrpsd_baselines.window import Window
-from vrpsd_gym.arrays import Floats
-from vrpsd_gym.evaluation import evaluate
+from vrpsd_gym.evaluation import Evaluation, evaluate
 from vrpsd_gym.instance import Instance
 from vrpsd_gym.rules import Rules
 from vrpsd_gym.tables import Table, fixed
@@ -34,8 +33,8 @@ class _Case(NamedTuple):
     seed: int
 
 
-def _costs(effort: float, episodes: int, case: _Case) -> Floats:
-    """(1 + policies, episodes): the cost of hindsight, and of each policy, in each scenario."""
+def _evaluations(effort: float, episodes: int, case: _Case) -> list[Evaluation]:
+    """Hindsight and each policy, on the same scenarios."""
     instance = case.instance
     window = Window(effort=effort).build(instance, Rules())
     policies = [
@@ -45,7 +44,7 @@ def _costs(effort: float, episodes: int, case: _Case) -> Floats:
         window,
         Window(tour=window.tour, effort=effort / 4).plan(instance, "unsplit"),
     ]
-    return np.array([evaluate(policy, episodes=episodes, seed=case.seed).costs for policy in policies])
+    return [evaluate(policy, episodes=episodes, seed=case.seed) for policy in policies]
 
 
 def _cases(settings: Settings) -> list[_Case]:
@@ -60,8 +59,9 @@ def _cases(settings: Settings) -> list[_Case]:
 
 
 def _run(settings: Settings) -> Result:
-    cases, effort, episodes = _cases(settings), settings.pick(1.0, 0.2), settings.scenarios(50, 10)
-    costs = np.array(settings.map(partial(_costs, effort, episodes), cases, "Cases"))
+    cases, effort, episodes = _cases(settings), settings.pick(1.0, 0.2), settings.scenarios(25, 10)
+    results = settings.map(partial(_evaluations, effort, episodes), cases, "Cases")
+    costs = np.array([[evaluation.costs for evaluation in own] for own in results])
     gaps = np.array(
         [[percentages(own - hindsight, hindsight) for own in others] for hindsight, *others in costs]
     )
@@ -94,10 +94,10 @@ def _run(settings: Settings) -> Result:
         ["Published by Pillac, Guéret and Medaglia (2012), over all 30 cases, on their own scenarios."],
     )
     records = [
-        {"file": case.file, "capacity": case.instance.capacity, "seed": case.seed, "episode": episode}
-        | dict(zip(("hindsight", *_POLICIES), figures, strict=True))
-        for case, own in zip(cases, costs, strict=True)
-        for episode, figures in enumerate(own.T)
+        {"file": case.file, "capacity": case.instance.capacity, "seed": case.seed, "policy": name}
+        | {"mean": evaluation.mean, "ci95": evaluation.ci95, "exact": evaluation.exact}
+        for case, own in zip(cases, results, strict=True)
+        for name, evaluation in zip(("hindsight", *_POLICIES), own, strict=True)
     ]
     return Result([ours, published], records)
 

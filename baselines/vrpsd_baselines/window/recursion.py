@@ -1,8 +1,7 @@
 """The `snp` recursion (Das 2004, §3.6), with the next customer within a window of a tour.
 
-The window holds the first unserved customer and the w−1 places after it: for known demands, this is the
-neighbourhood of Balas (1999). Layer by layer, from all customers served back to none, each row gets the
-expected cost of arriving at its customer with each load.
+The window holds the first unserved customer and the w−1 places after it. Layer by layer, from all
+customers served back to none, each row gets the expected cost of arriving at its customer with each load.
 
 One tour costs O(n·w·2^w·Q·(w + K)) for K demand values, and two layers of memory.
 """
