@@ -1,5 +1,3 @@
-import sys
-
 import pytest
 
 torch = pytest.importorskip("torch")
@@ -15,9 +13,3 @@ def network():
     with torch.random.fork_rng():
         torch.manual_seed(0)
         return AttentionNetwork(width=16, layers=1, heads=2)
-
-
-@pytest.fixture(autouse=True)
-def no_old_gym(monkeypatch):
-    """On saving, Stable-Baselines3 would take the folder `tests/gym` for OpenAI's package."""
-    monkeypatch.setitem(sys.modules, "gym", None)

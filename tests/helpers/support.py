@@ -10,7 +10,7 @@ import pytest
 
 from vrpsd_gym import Instance
 
-ROOT = Path(__file__).resolve().parents[1]
+ROOT = Path(__file__).resolve().parents[2]
 DATA = Path(os.environ.get("VRPSD_DATA") or ROOT.parent / "shared" / "data")
 REFERENCE = DATA.parent / "reference"
 DISCIPLINES = ("any", "rnp", "np", "snp", "unsplit")
