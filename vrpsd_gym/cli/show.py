@@ -33,7 +33,7 @@ def show(
     from vrpsd_baselines.comparison.arena import arena_for
     from vrpsd_baselines.comparison.lineup import line_up, named
     from vrpsd_gym.fleet import pictures as fleet_pictures
-    from vrpsd_gym.fleet import rendering as fleet_text
+    from vrpsd_gym.fleet import text as fleet_text
     from vrpsd_gym.pictures import episodes, text
     from vrpsd_gym.pictures.style import STILL_FORMATS, picture_format, save_animation, save_figure
 

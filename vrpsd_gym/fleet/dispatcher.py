@@ -9,14 +9,13 @@ from gymnasium.error import ResetNeeded
 from vrpsd_gym import randomness
 from vrpsd_gym.arrays import Bools, Floats
 from vrpsd_gym.checks import whole
-from vrpsd_gym.env.rendering import RENDER_FPS
+from vrpsd_gym.env.rendering import RENDER_FPS, Screen
 from vrpsd_gym.errors import VRPSDError, unknown
 from vrpsd_gym.fleet import actions, observations
 from vrpsd_gym.fleet.core import FleetCore
 from vrpsd_gym.fleet.game import FleetGame
 from vrpsd_gym.fleet.instance import FleetInstance
 from vrpsd_gym.fleet.observations import Observation
-from vrpsd_gym.fleet.rendering import FleetRenderer
 from vrpsd_gym.fleet.scenarios import checked_demands, episode_stream, redrawn
 from vrpsd_gym.fleet.sources import FleetSource
 
@@ -81,7 +80,7 @@ class FleetEnv(gymnasium.Env[Observation, Any]):
         self._game = game = FleetGame.checked(instance, options)
         self.observation_space, self.action_space = game.observation_space(), game.action_space()
         self.render_mode = render_mode
-        self._renderer = FleetRenderer(render_mode, self.metadata["render_modes"])
+        self._screen = Screen(render_mode, self.metadata["render_modes"], "vrpsd_gym.fleet.text", "vrpsd_gym.fleet.pictures")
         self._running: FleetCore | None = None
         self._features: Floats | None = None
         self._seed, self._episode = -1, -1
@@ -160,8 +159,8 @@ class FleetEnv(gymnasium.Env[Observation, Any]):
 
     def render(self) -> Any:
         """The episode so far, in the render mode."""
-        return None if self.render_mode is None else self._renderer.draw(self._core)
+        return None if self.render_mode is None else self._screen.show(self._core)
 
     def close(self) -> None:
         """Close the window, if one is open."""
-        self._renderer.close()
+        self._screen.close()
