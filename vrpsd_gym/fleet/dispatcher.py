@@ -80,7 +80,9 @@ class FleetEnv(gymnasium.Env[Observation, Any]):
         self._game = game = FleetGame.checked(instance, options)
         self.observation_space, self.action_space = game.observation_space(), game.action_space()
         self.render_mode = render_mode
-        self._screen = Screen(render_mode, self.metadata["render_modes"], "vrpsd_gym.fleet.text", "vrpsd_gym.fleet.pictures")
+        self._screen = Screen(
+            render_mode, self.metadata["render_modes"], "vrpsd_gym.fleet.text", "vrpsd_gym.fleet.pictures"
+        )
         self._running: FleetCore | None = None
         self._features: Floats | None = None
         self._seed, self._episode = -1, -1

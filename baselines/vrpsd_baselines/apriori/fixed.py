@@ -6,31 +6,23 @@ from vrpsd_baselines.tours import (
     TourPolicy,
     apriori_seconds,
     apriori_tour,
-    checked_tour,
     das_tour,
-    parsed_tour,
 )
 from vrpsd_baselines.tours.cost import WORK_PER_SECOND, check_size, checked_recourse, pricing_work
+from vrpsd_baselines.tours.option import TakesTour
 from vrpsd_baselines.tours.rotation import das_seconds
 from vrpsd_baselines.tours.search import checked_effort
 from vrpsd_gym.checks import number, whole
 from vrpsd_gym.errors import VRPSDError
 from vrpsd_gym.instance import Instance
-from vrpsd_gym.policy import Planner, Policy
+from vrpsd_gym.policy import Policy
 from vrpsd_gym.rules import Rules
 
 
 @dataclass(frozen=True)
-class _FixedTour(Planner):
-    tour: tuple[int, ...] | None = None
-
-    def __post_init__(self) -> None:
-        if self.tour is not None:
-            object.__setattr__(self, "tour", parsed_tour(self.tour))
-
+class _FixedTour(TakesTour):
     def check(self, instance: Instance, rules: Rules) -> None:
-        if self.tour is not None:
-            checked_tour(instance, self.tour)
+        super().check(instance, rules)
         check_size(instance, 2 * len(instance.customers))
 
     def seconds(self, instance: Instance, rules: Rules, episodes: int) -> float:

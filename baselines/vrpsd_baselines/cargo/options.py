@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
 
-from vrpsd_baselines.tours import checked_tour, parsed_tour, short_tour, short_tour_seconds
+from vrpsd_baselines.tours import checked_tour, short_tour, short_tour_seconds
+from vrpsd_baselines.tours.option import TakesTour
 from vrpsd_gym.arrays import Ints
 from vrpsd_gym.checks import number
 from vrpsd_gym.errors import VRPSDError
@@ -14,20 +14,10 @@ from vrpsd_gym.rules import Rules
 
 
 @dataclass(frozen=True)
-class TourPlanner(Planner):
+class TourPlanner(TakesTour):
     """A planner that follows a tour: the one that is given, or else a short one."""
 
     in_default = False
-
-    tour: Any = None
-
-    def __post_init__(self) -> None:
-        if self.tour is not None:
-            object.__setattr__(self, "tour", parsed_tour(self.tour))
-
-    def check(self, instance: Instance, rules: Rules) -> None:
-        if self.tour is not None:
-            checked_tour(instance, self.tour)
 
     def seconds(self, instance: Instance, rules: Rules, episodes: int) -> float:
         return short_tour_seconds(instance.n) + episodes * step_seconds(instance) * (1 + 2 * instance.n)

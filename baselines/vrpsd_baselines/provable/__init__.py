@@ -7,4 +7,4 @@ from vrpsd_gym.policy import Planner
 
 PLANNERS: tuple[type[Planner], ...] = (Cyclic, CyclicSkip, SplitAlg, UnsplitAlg, StochasticTour)
 
-__all__ = ["PLANNERS", "BertsimasBounds", "bertsimas_bounds"]
+__all__ = ["BertsimasBounds", "bertsimas_bounds"]
