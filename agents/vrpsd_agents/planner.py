@@ -23,7 +23,7 @@ class Agent(Planner):
 
     name = "agent"
     summary = "A trained attention network chooses each next node, with no search."
-    source = "This project; the network follows Drakulic et al. (2023)"
+    source = "This project"
 
     path: FilePath | None = None
 
