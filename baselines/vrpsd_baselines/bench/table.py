@@ -36,8 +36,9 @@ def leaderboard_table(summary: Mapping[str, Any], rival: str | None = None) -> T
         )
     name = summary["suite"] + ("" if summary["standard"] else " (not a standard suite)")
     rules = "" if summary["rules"] is None else f"; {Rules(**summary['rules'])}"
+    count = len(summary["instances"])
     title = [
-        f"{name}: {len(summary['instances']):,} instance{'s' * (len(summary['instances']) > 1)}, {summary['episodes']:,} episodes each{rules}.",
+        f"{name}: {count:,} instance{'s' * (count > 1)}, {summary['episodes']:,} episodes each{rules}.",
         f"Gaps are to each instance's {summary['reference']}.",
     ]
     return Table(header, rows, title, _notes(summary, rival))
