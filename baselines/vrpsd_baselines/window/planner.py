@@ -7,7 +7,7 @@ from vrpsd_baselines.tours.search import checked_effort
 from vrpsd_baselines.window.budget import solve_seconds, table_bytes, widest
 from vrpsd_baselines.window.known import KnownWindowPolicy
 from vrpsd_baselines.window.policy import WindowPolicy
-from vrpsd_baselines.window.search import best_tour
+from vrpsd_baselines.window.search import best_tour, ranking_seconds
 from vrpsd_gym.arrays import Ints
 from vrpsd_gym.checks import number, whole
 from vrpsd_gym.errors import TooLargeError
@@ -19,7 +19,6 @@ from vrpsd_gym.rules import Rules
 # The forecast seconds that an effort of 1 allows.
 _TABLE_SECONDS = 1.0
 _EPISODE_SECONDS = 0.004
-_RANKING_SECONDS = 1.0
 
 _DECISION_SECONDS = 1e-4
 _MAX_SECONDS = 3600
@@ -76,7 +75,9 @@ class Window(Planner):
         seconds = solving * (episodes if each else 1) + episodes * steps * (1e-6 + 2e-9 * instance.n)
         if self.tour is None and width < len(instance.customers):
             seconds += apriori_seconds(instance, rules, self.effort)
-            seconds += 0 if each else min(self.effort * _RANKING_SECONDS, 12 * solving)
+            seconds += (
+                0 if each else min(ranking_seconds(len(instance.customers), width, self.effort), 20 * solving)
+            )
         return seconds
 
     def build(self, instance: Instance, rules: Rules) -> WindowPolicy:
@@ -94,7 +95,9 @@ class Window(Planner):
         tours = apriori_tours(instance, rules, self.seed, self.effort)
         if width == 1 or _solves_each_episode(instance, rules):
             return tours[0]
-        return best_tour(instance, rules, tours, width, self.effort * _RANKING_SECONDS)
+        return best_tour(
+            instance, rules, tours, width, ranking_seconds(len(instance.customers), width, self.effort)
+        )
 
     def _width(self, instance: Instance, rules: Rules) -> int:
         if self.width is not None:

@@ -122,3 +122,13 @@ def test_a_benchmark_file_comes_close_to_its_optimum():
         row = next(row for row in csv.DictReader(file) if "P-n16-k8" in row["file"])
     cost = make_policy("window", load_instance(DATA / row["file"])).expected_cost
     assert cost == pytest.approx(float(row["optimum_snp"]), abs=1e-3)
+
+
+def test_a_window_that_covers_most_of_the_tour_also_tries_its_rotations():
+    instance, rules = make_instance("das:n=12,capacity=12,seed=7"), Rules()
+    tour, solve = (
+        np.roll(make_policy("apriori", instance, **BRIEF).tour, 6),
+        Recursion(instance, rules, 12, 8).solve,
+    )
+    found = best_tour(instance, rules, [tour], 8, seconds=10)
+    assert solve(found) <= min(solve(np.roll(tour, places)) for places in range(12)) < solve(tour)
