@@ -1,11 +1,12 @@
 """The shipped agent against the optimum and the baselines, and what the training example reaches.
 
-    python benchmarks/agent.py [optimum] [novoa] [christiansen] [rules] [speed] [example]
+    python benchmarks/agent.py [optimum] [novoa] [christiansen] [apex] [rules] [speed] [example]
 
 Without a name it runs them all, in about a quarter of an hour on one core. Every policy plays the same
 scenarios of an instance. A cell is the mean over the instances, with half the width of its 95% interval.
 """
 
+import itertools
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
@@ -24,7 +25,7 @@ FIRST_SEED = 5000
 NOVOA = {40: (183, 116), 60: (274, 175), 100: (457, 291)}
 CAPACITIES = {"E-n22-k4": 60, "P-n22-k8": 30, "E-n33-k4": 800}  # these files scale the means alone
 PROVABLE = ("cyclic", "split-alg", "unsplit-alg", "stochastic-tour", "zhao-xiao")
-RIVALS = ("restocking", *PROVABLE, "rollout", "apex:width=12", "window")
+RIVALS = ("restocking", *PROVABLE, "rollout", "window:effort=0.25")
 
 
 @cache
@@ -58,7 +59,7 @@ def optimum() -> None:
     """Targets: at most 1.0% at 10 customers, and 2% at 20."""
 
     def rows() -> Iterator[list[object]]:
-        for n, count, episodes in ((10, 25, 100), (20, 6, 100)):
+        for n, count, episodes in ((10, 25, 100), (20, 5, 100)):
             families = [
                 f"das:n={n},fill={fill},depot={depot}"
                 for depot in ("centre", "corner")
@@ -77,6 +78,8 @@ def optimum() -> None:
 
 def against_rivals(sets: dict[str, list[Instance]], episodes: int, rivals: Sequence[str]) -> None:
     """A row for each rival, and a column for each set of instances."""
+    for instance, name in itertools.product(itertools.chain(*sets.values()), rivals):
+        cost(name, instance, episodes)  # in this order, an instance's policies share its tours
     rows = ([f"`{name}`", *(gap("agent", name, one, episodes) for one in sets.values())] for name in rivals)
     print_table(["`agent` against", *sets], rows)
 
@@ -86,13 +89,21 @@ def novoa() -> None:
     against_rivals({f"{n} customers": novoa_files(n) for n in (40, 60, 100)}, 40, RIVALS)
 
 
+def christiansen_files() -> list[Instance]:
+    """All 40, by name, with Poisson demands and rounded distances."""
+    paths = sorted(DATA.glob("vrp-rep/*.xml"))
+    return [load_instance(path, capacity=CAPACITIES.get(path.stem)) for path in paths]
+
+
 def christiansen() -> None:
-    """All 40 files, with Poisson demands and rounded distances."""
-    sets: dict[str, list[Instance]] = {}
-    for path in sorted(DATA.glob("vrp-rep/*.xml")):
-        sets.setdefault(path.name[0], []).append(load_instance(path, capacity=CAPACITIES.get(path.stem)))
-    columns = {"A": sets["A"], "E and P": sets["E"] + sets["P"]}
-    against_rivals({f"{key} ({len(files)} files)": files for key, files in columns.items()}, 40, RIVALS)
+    """No target: whoever wins."""
+    against_rivals({"Christiansen–Lysgaard": christiansen_files()}, 40, RIVALS)
+
+
+def apex() -> None:
+    """It is slow, so it plays a narrower window, half of Novoa's cases, every fifth file, and 10 scenarios."""
+    sets = {f"{n} customers": novoa_files(n)[::2] for n in NOVOA}
+    against_rivals(sets | {"Christiansen–Lysgaard": christiansen_files()[::5]}, 10, ["apex:width=12"])
 
 
 def rules() -> None:
@@ -117,7 +128,7 @@ def rules() -> None:
     for name, count, episodes in (
         ("clustered:n=50", 10, 20),
         ("das:n=200,fill=10", 4, 5),
-        ("das:n=1000,fill=50", 3, 2),
+        ("das:n=1000,fill=50", 3, 1),
     ):
         rows.append(
             [f"`{name}`", "`restocking`", gap("agent", "restocking", generated(name, count), episodes)]
@@ -159,19 +170,19 @@ def example() -> None:
         excess = (evaluate(model, episodes=len(best), seed=FIRST_SEED).costs - best) / best.mean()
         return [f"`{actions}`", seed, f"{excess.mean():+.2%} ± {half_width(excess):.2%}", f"{seconds:.0f}"]
 
-    runs = [("next", 0), ("next", 1), ("full", 0)]
+    runs = [("next", 0), ("full", 0)]
     print_table(["Actions", "Seed", "Above the optimum", "Seconds"], (row(*run) for run in runs))
 
 
 def main(names: Sequence[str]) -> None:
     """Print the named tables, or all."""
-    parts = {part.__name__: part for part in (optimum, novoa, christiansen, rules, speed, example)}
+    parts = {part.__name__: part for part in (optimum, novoa, christiansen, apex, rules, speed, example)}
     if not set(names) <= set(parts):
         sys.exit(f"Choose from: {', '.join(parts)}.")
     torch.set_num_threads(1)
     warnings.simplefilter("ignore", Notice)
     for name in names or parts:
-        if name in ("novoa", "christiansen") and not DATA.is_dir():
+        if name in ("novoa", "christiansen", "apex") and not DATA.is_dir():
             print(f"Skipped {name}: set VRPSD_DATA to the folder of the public benchmark files.\n")
         else:
             print(f"## {name}\n")

@@ -19,6 +19,7 @@ from vrpsd_training.validation import REFERENCE
 CURVE, TABLE = "learning-curve.png", "comparison.txt"
 RIVALS = ("nearest", REFERENCE, "window", "agent")
 _EPISODES = 200
+_MIXED_SIZE = 15  # its optimum is quick
 
 
 def report(run: Run) -> tuple[Path, Comparison]:
@@ -26,7 +27,7 @@ def report(run: Run) -> tuple[Path, Comparison]:
     save_figure(learning_curve(run), run.folder / CURVE)
     source = Curriculum(str(run.settings.instance), run.settings.rules, run.reading).source
     if isinstance(source, Mixture):
-        source = f"das:n={round((source.least * source.most) ** 0.5)}"
+        source = f"das:n={min(max(source.least, _MIXED_SIZE), source.most)}"
     policies = {"this run": Agent(run.folder)} | {name: name for name in RIVALS}
     comparison = compare(make_instance(source), policies, _EPISODES, **vars(run.settings.rules))
     write_text(run.folder / TABLE, f"{comparison}\n")

@@ -1,0 +1,96 @@
+"""Saving networks, and loading whatever a user has trained."""
+
+import base64
+import json
+import pickle
+import zipfile
+
+import numpy as np
+import pytest
+import torch
+
+from vrpsd_agents import load_network, load_policy, save_network
+from vrpsd_agents.checkpoint import SHIPPED
+from vrpsd_agents.policy import NetworkPlanner, score
+from vrpsd_agents.scenes import Layouts, Scenes
+from vrpsd_gym import Demand, Instance, VRPSDError, evaluate
+
+
+def test_a_saved_network_plays_the_same_by_each_of_its_paths(network, tmp_path):
+    save_network(network, tmp_path)
+    expected, state = evaluate(NetworkPlanner(network), episodes=10).costs, torch.get_rng_state()
+    for path in (tmp_path, tmp_path / "agent.json", str(tmp_path / "agent.safetensors")):
+        assert np.array_equal(evaluate(load_policy(path), episodes=10).costs, expected)
+    assert torch.equal(state, torch.get_rng_state())
+
+
+def test_version_1_keeps_its_meaning():
+    """The shipped weights' scores for one scene. A change to the features or the layers moves them."""
+    demands = [Demand.uniform(1, 5), Demand.poisson(2), 3, Demand.bernoulli(0.5, 4)]
+    instance = Instance(coords=[[0, 0], [3, 4], [6, 1], [-2, 5], [1, -3]], capacity=7, demands=demands)
+    scenes = Scenes(np.array([0]), np.array([1]), np.array([3]), np.array([[0, 0, -1, -1, -1]], np.int32))
+    scores = score(load_network(), Layouts.of(instance), scenes)[0, [0, 2, 3, 4]]
+    np.testing.assert_allclose(scores, [-12.507, -7.844, -7.804, -16.852], atol=2e-3)
+
+
+def test_the_shipped_files_are_small():
+    assert sum(file.stat().st_size for file in SHIPPED.iterdir()) < 2e6
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"version": 2}, "format version 2"),
+        ({"format": "other"}, "does not describe"),
+        ({"network": {"width": 16}}, "width, layers and heads"),
+        ({"network": {"width": 32, "layers": 1, "heads": 2}}, "not the network"),
+        ({"network": {"width": 10**9, "layers": 1, "heads": 2}}, "above the limit"),
+        ({"network": {"width": 16, "layers": 1, "heads": 3}}, "multiple"),
+    ],
+)
+def test_a_wrong_description_is_refused(network, tmp_path, change, message):
+    save_network(network, tmp_path)
+    file = tmp_path / "agent.json"
+    file.write_text(json.dumps(json.loads(file.read_text()) | change))
+    with pytest.raises(VRPSDError, match=message):
+        load_network(tmp_path)
+
+
+def test_damaged_weights_are_refused(network, tmp_path):
+    network.score.weight.data[0, 0] = np.nan
+    save_network(network, tmp_path)
+    with pytest.raises(VRPSDError, match="not finite"):
+        load_network(tmp_path)
+    file = tmp_path / "agent.safetensors"
+    file.write_bytes(file.read_bytes()[:200])
+    with pytest.raises(VRPSDError, match="damaged"):
+        load_network(tmp_path)
+
+
+class Touches:
+    def __init__(self, path):
+        self.path = path
+
+    def __reduce__(self):
+        return self.path.touch, ()
+
+
+def test_a_zip_is_unpickled_only_when_it_is_trusted(tmp_path):
+    mark, path = tmp_path / "unpickled", tmp_path / "model.zip"
+    with zipfile.ZipFile(path, "w") as archive:
+        content = base64.b64encode(pickle.dumps(Touches(mark))).decode()
+        archive.writestr("data", json.dumps({"policy_class": {":serialized:": content}}))
+    for name in (path, tmp_path / "model"):
+        with pytest.raises(VRPSDError, match="--trust-pickle"):
+            load_policy(name)
+    assert not mark.exists()
+    with pytest.raises(VRPSDError, match="Cannot load"):
+        load_policy(path, trust_pickle=True)
+    assert mark.exists()
+
+
+def test_paths_that_hold_no_policy(tmp_path):
+    with pytest.raises(VRPSDError, match="There is no"):
+        load_policy(tmp_path / "absent")
+    with pytest.raises(VRPSDError, match="Cannot read"):
+        load_policy(tmp_path)
