@@ -90,8 +90,8 @@ def as_planned(policy: Any) -> Any:
     if isinstance(policy, type) and issubclass(policy, Planner):
         return policy()
     for holder in (policy, getattr(policy, "policy", None)):
-        if hasattr(holder, "as_planner"):
-            return holder.as_planner()
+        if as_planner := getattr(holder, "as_planner", None):
+            return as_planner()
     return policy
 
 

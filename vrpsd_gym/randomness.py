@@ -34,7 +34,7 @@ def branch(stream: np.uint64, index: int) -> np.uint64:
 @kernel
 def uniform(stream: np.uint64, index: int) -> float:
     """The `index`th number of a stream, in [0, 1)."""
-    return np.int64(branch(stream, index) >> np.uint64(11)) * 2.0**-53  # type: ignore[return-value]
+    return np.int64(branch(stream, index) >> np.uint64(11)) * 2.0**-53
 
 
 @kernel

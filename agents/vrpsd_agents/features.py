@@ -119,6 +119,7 @@ def _place(points: Floats, nodes: Ints, radius: float, tokens: Floats) -> None:
         tokens[k, _PLACE], tokens[k, _PLACE + 1] = cos * x + sin * y, cos * y - sin * x
         # At the depot the centre lies on the axis, so the skew picks the side.
         side += tokens[k, _PLACE + 1] if nodes[VEHICLE] else tokens[k, _PLACE + 1] ** 3
+    tokens[VEHICLE, _PLACE + 1] = 0  # exactly, or its bearing from itself would magnify the rounding error
     if side < 0:
         for k in range(len(nodes)):
             tokens[k, _PLACE + 1] *= -1

@@ -26,7 +26,7 @@ _TOKENS_A_GPU_PASS = 50_000
 def passes(scenes: Scenes, tokens: int) -> list[Ints]:
     """The scenes' rows in groups of like length, each of about so many `tokens`."""
     lengths = FIRST_CUSTOMER + np.minimum(scenes.remaining, HORIZON)
-    order, groups = np.argsort(-lengths, kind="stable"), []
+    order, groups = np.argsort(-lengths, kind="stable"), list[Ints]()
     while len(order):
         group, order = np.split(order, [max(1, tokens // lengths[order[0]])])
         groups.append(group)

@@ -30,7 +30,7 @@ def test_version_1_keeps_its_meaning():
     instance = Instance(coords=[[0, 0], [3, 4], [6, 1], [-2, 5], [1, -3]], capacity=7, demands=demands)
     scenes = Scenes(np.array([0]), np.array([1]), np.array([3]), np.array([[0, 0, -1, -1, -1]], np.int32))
     scores = score(load_network(), Layouts.of(instance), scenes)[0, [0, 2, 3, 4]]
-    np.testing.assert_allclose(scores, [-12.507, -7.844, -7.804, -16.852], atol=2e-3)
+    np.testing.assert_allclose(scores, [-12.509, -7.851, -7.798, -16.855], atol=2e-3)
 
 
 def test_the_shipped_files_are_small():

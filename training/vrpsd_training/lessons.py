@@ -91,7 +91,7 @@ def collect(
         values[~allowed] = np.inf
         regrets = taught = _regrets(values, units[scenes.layout])
         if not seen:  # at the start, an instance's teachers pool what they know
-            pooled = np.full((len(staff), values.shape[1]), np.inf)
+            pooled = np.full((len(staff), len(values.T)), np.inf)
             np.minimum.at(pooled, subject[scenes.layout], values)
             taught = _regrets(pooled[subject[scenes.layout]], units[scenes.layout])
         strays = rng.random(len(rows)) < (_STRAYING if seen else _FIRST_STRAYING)

@@ -73,8 +73,13 @@ class PolicyGradient(Recipe):
         if not steps:  # there never was a choice
             return costs
         excess = self.excess(costs.reshape(-1, _REPEATS), instances, episodes.batch.demands).ravel()
-        rows, allowed, nodes = (np.concatenate([step[k] for step in steps]) for k in (0, 2, 3))
-        scenes, weights = Scenes.join([step[1] for step in steps]), excess[rows] / len(rows)
+        all_rows, all_scenes, all_allowed, all_nodes = zip(*steps, strict=True)
+        rows, allowed, nodes = (
+            np.concatenate(all_rows),
+            np.concatenate(all_allowed),
+            np.concatenate(all_nodes),
+        )
+        scenes, weights = Scenes.join(list(all_scenes)), excess[rows] / len(rows)
         for group in passes(scenes, tokens_a_pass(self.network)):
             scores, _ = self.network(episodes.layouts, scenes.take(group))
             barred, chosen, weight = (

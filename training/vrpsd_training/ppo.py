@@ -44,10 +44,10 @@ class PPO(Recipe):
         source, example = self._source(rng)
         rules = self.settings.rules
         unit = (rules.a + rules.b * example.capacity / 2) * (example.distances[0].max() or 1)
-        scaled = vars(rules) | {"cost": (rules.a / unit, rules.b / unit)}
+        scaled: dict[str, Any] = vars(rules) | {"cost": (rules.a / unit, rules.b / unit)}
         env = VRPSDVecEnv(_ROWS, source, actions="next", **scaled)
         steps = _STEPS * -(-example.n // 16)
-        rollouts, costs = max(1, round(self.decisions / (_ROWS * steps))), []
+        rollouts, costs = max(1, round(self.decisions / (_ROWS * steps))), list[float]()
 
         def note(variables: dict[str, Any], _: Any) -> bool:
             costs.extend(-unit * info["episode"]["r"] for info in variables["infos"] if "episode" in info)

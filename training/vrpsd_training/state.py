@@ -61,7 +61,9 @@ def save_run(run: Run, recipe: Recipe) -> None:
     )
     content = {"format": FORMAT, "version": VERSION, **described, "history": run.history}
     write_text(run.folder / RUN, json.dumps(content, indent=2) + "\n")
-    tensors = {f"module/{name}": weight for name, weight in recipe.module.named_parameters()}
+    tensors: dict[str, torch.Tensor] = {
+        f"module/{name}": weight for name, weight in recipe.module.named_parameters()
+    }
     for k, optimiser in enumerate(recipe.optimisers):
         for index, entries in optimiser.state_dict()["state"].items():
             tensors |= {f"optimiser{k}/{index}/{name}": value for name, value in entries.items()}

@@ -53,7 +53,13 @@ def train(
     reading: dict[str, Any],
 ) -> None:
     """Train an attention network. Ends with a learning curve and a comparison; Ctrl-C loses at most a round."""
-    given = {"instance": instance, "recipe": recipe, "rounds": rounds, "decisions": decisions, "seed": seed}
+    given: dict[str, Any] = {
+        "instance": instance,
+        "recipe": recipe,
+        "rounds": rounds,
+        "decisions": decisions,
+        "seed": seed,
+    }
     given |= {
         "learning_rate": learning_rate,
         "start": start,

@@ -76,7 +76,8 @@ class VRPSDEnv(gymnasium.Env[Observation, Any]):
         self._services = batch.capacity + 1 if batch.mode == kernel.FULL else 0
         self._numbers = _Numbers()
         self._started = False
-        self._sampling, self._samples = np.zeros(1, np.uint64), 0
+        self._sampling: Ints = np.zeros(1, np.uint64)
+        self._samples = 0
 
     @property
     def instance(self) -> Instance:

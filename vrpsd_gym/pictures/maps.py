@@ -26,8 +26,8 @@ def draw_instance(axes: Axes, instance: Instance, served: Floats | None = None) 
     points, means = positions(instance), instance.table.means[1:]
     sizes = (0.25 + 0.75 * means / (means.max() or 1)) * np.clip(3000 / instance.n, 6, 110)
     faces = ["white"] * instance.n if served is None else np.where(served[1:], INK, "white").tolist()
-    axes.scatter(*points[1:].T, sizes, faces, edgecolors=INK, linewidths=0.8, zorder=3)
-    axes.scatter(*points[0], 90, INK, marker="s", edgecolors="white", zorder=4)
+    axes.scatter(points[1:, 0], points[1:, 1], sizes, faces, edgecolors=INK, linewidths=0.8, zorder=3)
+    axes.scatter(points[0, 0], points[0, 1], 90, INK, marker="s", edgecolors="white", zorder=4)
     for node in range(instance.n + 1 if instance.n <= _MOST_LABELS else 0):
         name = literal(instance.label(node), 20) if node or instance.labels else "depot"
         halo = {"boxstyle": "round,pad=0.1", "facecolor": "white", "edgecolor": "none", "alpha": 0.7}
@@ -83,7 +83,12 @@ def draw_routes(axes: Axes, episode: Episode) -> None:
     mark(axes, curves[episode.early_refills, 2], EARLY, scale)
     if nodes[-1] or episode.residual.any():
         axes.scatter(
-            *points[nodes[-1]], 330, "none", edgecolors=colours[-1] if colours else FAINT, linewidths=2
+            points[nodes[-1], 0],
+            points[nodes[-1], 1],
+            330,
+            "none",
+            edgecolors=colours[-1] if colours else FAINT,
+            linewidths=2,
         )
 
 

@@ -24,7 +24,8 @@ def describe(episode: Episode) -> str:
     residual, capacity = episode.residual, episode.instance.capacity
     load = episode.loads[-1] if len(episode.loads) else capacity
     owed = [
-        f"{_name(episode, k)}: {residual[k] if residual[k] > 0 else '?'}" for k in np.flatnonzero(residual)
+        f"{_name(episode, k)}: {residual[k] if residual[k] > 0 else '?'}"
+        for k in np.flatnonzero(residual).tolist()
     ]
     vehicle = (
         f"At {_name(episode, episode.nodes[-1])} with {load} of {capacity}. Cost so far: {episode.cost:.6g}."

@@ -42,7 +42,7 @@ def _evaluations(effort: float, episodes: int, case: _Case) -> list[Evaluation]:
         make_policy("restocking", instance),
         make_policy("apriori", instance, effort=effort),
         window,
-        Window(tour=window.tour, effort=effort / 4).plan(instance, "unsplit"),
+        Window(tour=tuple(window.tour), effort=effort / 4).plan(instance, "unsplit"),
     ]
     return [evaluate(policy, episodes=episodes, seed=case.seed) for policy in policies]
 

@@ -36,7 +36,8 @@ class KnownWindowPolicy(WindowPolicy, ScriptedPolicy):
         usual = state.position == 0 and np.array_equal(state.residual, self.instance.table.values)
         plan = self._fixed_plan if usual else None
         actions, _ = plan or self._plan(state.position, state.load, state.residual, state.return_to)
-        return (action for action in actions)
+        for action in actions:  # noqa: UP028 (a list cannot be sent the next state)
+            yield action
 
     def _plan(self, position: int, load: int, residual: Ints, return_to: int) -> Plan:
         table = self._solve_rest(residual, position or return_to, self.width)

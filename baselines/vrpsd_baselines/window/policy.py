@@ -64,7 +64,7 @@ class WindowPolicy(Policy):
             bound = (where.spare < 0) | (where.current != where.position)
             state, place = np.nonzero(where.waiting & ~bound[:, None])
             values[chosen[state], where.nodes[state, place]] = table.moves(where)[state, :, place]
-            for k in np.flatnonzero(bound):
+            for k in np.flatnonzero(bound).tolist():
                 ways = slice(1 if where.position[k] else 0, None)
                 values[chosen[k], where.current[k], ways] = table.refill(where, k)
         values[:, 0, 1] = np.inf

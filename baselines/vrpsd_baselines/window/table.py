@@ -4,7 +4,7 @@ A decision costs O(n) to find the state and O(w) to compare the moves. Choosing 
 customer costs O(w·Q), and is needed only where carrying costs something.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -41,7 +41,8 @@ class Whereabouts(NamedTuple):
 
     def pick(self, states: Ints | Bools) -> "Whereabouts":
         """Some of the states."""
-        return Whereabouts(*(field[states] for field in self))
+        fields: list[Any] = [field[states] for field in self]
+        return Whereabouts(*fields)
 
 
 class WindowTable:
