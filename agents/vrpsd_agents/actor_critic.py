@@ -56,6 +56,7 @@ class AttentionPolicy(MaskableMultiInputActorCriticPolicy):
         network: The one to train, such as `load_network()`. By default a new one.
         instance: The environment's, if it is fixed: then its distances are used, and it needs no coordinates.
             Otherwise the observation's `nodes` are.
+        discipline: The environment's. Told of "unsplit", it never drives to a known demand above its load.
     """
 
     def __init__(
@@ -65,6 +66,7 @@ class AttentionPolicy(MaskableMultiInputActorCriticPolicy):
         lr_schedule: Schedule,
         network: AttentionNetwork | None = None,
         instance: Source = None,
+        discipline: str = "any",
         **options: Any,
     ) -> None:
         keys = set(getattr(observation_space, "spaces", ()))
@@ -90,6 +92,7 @@ class AttentionPolicy(MaskableMultiInputActorCriticPolicy):
                 "The policy's `instance` has another size or capacity than the environment's. Give the same one."
             )
         self._layouts = None if self.instance is None else Layouts.of(self.instance)
+        self.rules = Rules(discipline)
         self.network = network or AttentionNetwork()
         self.critic = Critic(self.network.shape["width"])
         self.optimizer = self.optimizer_class(
@@ -100,7 +103,8 @@ class AttentionPolicy(MaskableMultiInputActorCriticPolicy):
         """The stock layers are not used."""
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
-        return super()._get_constructor_parameters() | {"network": self.network, "instance": self.instance}
+        own = {"network": self.network, "instance": self.instance, "discipline": self.rules.discipline}
+        return super()._get_constructor_parameters() | own
 
     def as_planner(self) -> Planner:
         """The network as a policy for any instance."""
@@ -132,7 +136,7 @@ class AttentionPolicy(MaskableMultiInputActorCriticPolicy):
             scenes = scenes._replace(layout=np.arange(len(states)))
             layouts = _observed(observation["nodes"].cpu().numpy(), self.capacity)
         scores, vectors = self.network(layouts, scenes)
-        allowed = torch.as_tensor(worthwhile(states, scenes), device=scores.device)
+        allowed = torch.as_tensor(worthwhile(states, scenes, self.rules.unsplit), device=scores.device)
         logits = torch.where(allowed, scores.clamp(min=NEVER / 2), NEVER)
         if isinstance(self.action_space, spaces.MultiDiscrete):
             most = torch.as_tensor(states.service_max, device=scores.device)
@@ -145,11 +149,11 @@ class AttentionPolicy(MaskableMultiInputActorCriticPolicy):
         return distribution, self.critic(vectors, layouts, scenes)
 
     def _states(self, observation: dict[str, Tensor]) -> States:
-        """As under the loosest discipline. The masks narrow them to the one in force."""
+        """As under the policy's discipline. If the environment's is stricter, its masks narrow them."""
         residual = observation["residual"].cpu().numpy().astype(np.int32)
         columns = [observation[key].cpu().numpy() for key in ("position", "load", "fresh", "return_to")]
         vehicle = np.column_stack([*columns, np.count_nonzero(residual, axis=1)]).astype(np.int64)
-        return States.of(settings_for(Rules(), self.capacity), vehicle, residual)
+        return States.of(settings_for(self.rules, self.capacity), vehicle, residual)
 
 
 def _observed(nodes: Floats, capacity: int) -> Layouts:

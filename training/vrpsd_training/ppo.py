@@ -46,6 +46,7 @@ class PPO(Recipe):
         unit = (rules.a + rules.b * example.capacity / 2) * (example.distances[0].max() or 1)
         scaled: dict[str, Any] = vars(rules) | {"cost": (rules.a / unit, rules.b / unit)}
         env = VRPSDVecEnv(_ROWS, source, actions="next", **scaled)
+        fixed = source if source is example else None
         steps = _STEPS * -(-example.n // 16)
         rollouts, costs = max(1, round(self.decisions / (_ROWS * steps))), list[float]()
 
@@ -63,7 +64,7 @@ class PPO(Recipe):
                 batch_size=_MINIBATCH,
                 n_epochs=_EPOCHS,
                 gamma=1.0,
-                policy_kwargs={"network": self.network, "instance": source if source is example else None},
+                policy_kwargs={"network": self.network, "instance": fixed, "discipline": rules.discipline},
                 seed=int(rng.integers(2**31)),
                 device=self.network.device,
             )
