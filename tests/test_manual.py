@@ -48,14 +48,14 @@ def name(page):
     return str(page.relative_to(ROOT))
 
 
-@pytest.mark.parametrize("page", filter(blocks, PAGES), ids=name)
+@pytest.mark.parametrize("page", list(filter(blocks, PAGES)), ids=name)
 def test_a_pages_python_runs(page):
     names = {"__name__": "__main__"}
     for block in blocks(page):
         exec(compile(block, str(page), "exec", dont_inherit=True), names)
 
 
-@pytest.mark.parametrize("page", filter(commands, PAGES), ids=name)
+@pytest.mark.parametrize("page", list(filter(commands, PAGES)), ids=name)
 def test_a_pages_commands_have_real_options_and_files(page):
     subcommands = get_command(application()).commands
     for subcommand, *arguments in commands(page):

@@ -135,5 +135,5 @@ def test_observations_from_other_rules_or_instances_are_refused():
             solve_exact(instance, discipline).action_values(at_depot | {"residual": residual})
     with pytest.raises(VRPSDError, match="has 3 customers"):
         solve_exact(instance).action_values(at_depot | {"residual": [0, -1, -1, -1]})
-    with pytest.raises(DoesNotFitError, match="still unknown"):
+    with pytest.raises(DoesNotFitError, match="must see the demands"):
         solve_exact(instance, "snp", reveal="start").policy.predict(at_depot | {"residual": [0, -1, -1]})
