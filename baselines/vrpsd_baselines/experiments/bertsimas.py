@@ -129,6 +129,8 @@ def _draw(sizes: tuple[int, ...], means: Floats) -> "Figure":
             ylabel=f"length over {regime.scale_name}",
             title=regime.capacity_name,
         )
+        axes.set_xticks(sizes, [str(n) for n in sizes])
+        axes.minorticks_off()
         tidy(axes)
     figure.axes[0].legend(frameon=False, title="dashed or shaded: the limits", fontsize=9, title_fontsize=9)
     return figure

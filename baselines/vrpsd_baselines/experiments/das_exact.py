@@ -11,7 +11,7 @@ from vrpsd_baselines.experiments.das_rows import Case, Size, beside, das_instanc
 from vrpsd_gym.tables import Table, fixed
 
 _DISCIPLINES = ("snp", "unsplit", "np", "rnp", "any")
-_INSTANCES = {5: (200, 20), 6: (100, 10), 7: (20, 3), 8: (5, 0)}  # in a row with n customers: full, and quick
+_INSTANCES = {5: (200, 20), 6: (50, 10), 7: (12, 3), 8: (3, 0)}  # in a row with n customers: full, and quick
 
 
 def _optima(disciplines: tuple[str, ...], case: Case) -> list[float]:
