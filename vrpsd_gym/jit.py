@@ -27,6 +27,7 @@ def kernel(function: Any = None, /, *, allocates: bool = True, **options: Any) -
         settings = {
             "nogil": True,
             "error_model": "numpy",
+            "no_cfunc_wrapper": True,
             **({} if allocates else {"_nrt": False}),
             **options,
         }

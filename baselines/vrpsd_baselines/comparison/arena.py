@@ -86,6 +86,7 @@ class VehicleArena(Arena):
         return 0.0
 
     def play(self, policy: Any, episodes: int, jobs: int = 1) -> tuple[Evaluation, Callable[[], Any]]:
+        self.game.begin(range(1))  # the time to load Numba belongs to no policy
         start = time.perf_counter()
         player = player_for(policy, self.game)
         evaluation = evaluate_player(player, episodes, jobs)
