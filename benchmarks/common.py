@@ -48,6 +48,19 @@ def isolated(setup: str, expression: str) -> tuple[Any, float, float]:
     return value, seconds, gigabytes
 
 
+def command(
+    arguments: Sequence[str], environment: Mapping[str, str] | None = None
+) -> tuple[str, float, float]:
+    """Run `vrpsd`. Returns what it printed, its seconds, and the peak gigabytes of its largest process."""
+    start = time.perf_counter()
+    with subprocess.Popen(
+        [sys.executable, "-m", "vrpsd_gym", *arguments], stdout=subprocess.PIPE, env=environment, text=True
+    ) as process:
+        output = process.stdout.read()
+        usage = os.wait4(process.pid, 0)[2]
+    return output, time.perf_counter() - start, usage.ru_maxrss / 2**20
+
+
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Print a Markdown table, each row as soon as it is measured."""
     print(f"| {' | '.join(header)} |\n|{'---|' * len(header)}", flush=True)
