@@ -96,14 +96,17 @@ def christiansen_files() -> list[Instance]:
 
 
 def christiansen() -> None:
-    """No target: whoever wins."""
-    against_rivals({"Christiansen–Lysgaard": christiansen_files()}, 40, RIVALS)
+    """No target. Some demands can exceed the capacity, so `unsplit-alg` does not fit."""
+    rivals = [name for name in RIVALS if name != "unsplit-alg"]
+    against_rivals({"Christiansen–Lysgaard": christiansen_files()}, 40, rivals)
 
 
 def apex() -> None:
     """It is slow, so it plays a narrower window, half of Novoa's cases, every fifth file, and 10 scenarios."""
-    sets = {f"{n} customers": novoa_files(n)[::2] for n in NOVOA}
-    against_rivals(sets | {"Christiansen–Lysgaard": christiansen_files()[::5]}, 10, ["apex:width=12"])
+    sets = {"Christiansen–Lysgaard": christiansen_files()[::5]}
+    sets |= {f"Novoa, {n} customers": novoa_files(n)[::2] for n in NOVOA}
+    rows = ([label, len(one), gap("agent", "apex:width=12", one, 10)] for label, one in sets.items())
+    print_table(["Set", "Instances", "`agent` against `apex:width=12`"], rows)
 
 
 def rules() -> None:
@@ -166,7 +169,7 @@ def example() -> None:
     def row(actions: str, seed: int) -> list[object]:
         env = VRPSDVecEnv(64, actions=actions, cost=(0.01, 0))
         model = MaskablePPO("MultiInputPolicy", env, seed=seed, **settings)
-        seconds = timed(lambda: model.learn(200_000))[1]
+        seconds = timed(lambda: model.learn(500_000))[1]
         excess = (evaluate(model, episodes=len(best), seed=FIRST_SEED).costs - best) / best.mean()
         return [f"`{actions}`", seed, f"{excess.mean():+.2%} ± {half_width(excess):.2%}", f"{seconds:.0f}"]
 

@@ -8,5 +8,5 @@ from vrpsd_baselines import compare
 env = VRPSDVecEnv(64, actions="next", cost=(0.01, 0))  # rewards near 1 suit PPO
 settings = {"n_steps": 32, "batch_size": 512, "learning_rate": 1e-3, "ent_coef": 0.02, "gamma": 1.0}
 model = MaskablePPO("MultiInputPolicy", env, seed=0, **settings)
-model.learn(200_000, callback=GapCallback(every=50_000))
+model.learn(500_000, callback=GapCallback(every=100_000))
 print(compare(None, {"ppo": model}, baselines=True))
