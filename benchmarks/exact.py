@@ -41,7 +41,7 @@ def measurements() -> Iterator[Sequence[object]]:
             from vrpsd_baselines import make_policy, solve_exact
             from vrpsd_gym import make_instance
             warnings.simplefilter("ignore")
-            solve_exact("das:n=7,capacity=14", {discipline!r})
+            solve_exact("das:n={14 if discipline == "snp" else 7},capacity=14", {discipline!r})  # loads the threads too
             instance = make_instance({source!r})
             """
         solve = "solve_exact(instance" if what == "value" else "make_policy('optimal', instance"

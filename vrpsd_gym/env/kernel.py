@@ -16,6 +16,7 @@ branched on, because a mispredicted branch costs more than the rest of a step. T
 import math
 
 from vrpsd_gym.arrays import Bools, Floats, Ints
+from vrpsd_gym.env.prefetch import prefetch
 from vrpsd_gym.jit import kernel
 from vrpsd_gym.rules import ANY, NP, SNP, UNSPLIT
 
@@ -25,6 +26,7 @@ FULL, NEXT, SKIP = range(3)
 X, Y, RADIUS, OWED, SPREAD = range(5)
 OK, REPAIRED, OUTSIDE = range(3)
 FREE = -1
+_AHEAD = 8  # rows
 
 
 @kernel
@@ -198,6 +200,15 @@ def step_rows(
     """Play `actions[k]`, which `first_fault` has passed, in `rows[k]`. A row of -1 is not played."""
     discipline, capacity, mode = int(settings[DISCIPLINE]), int(settings[CAPACITY]), int(settings[MODE])
     for k, row in enumerate(rows):
+        if settings[POINTS] and k + _AHEAD < len(
+            rows
+        ):  # with an instance for each row, a batch outgrows the cache
+            later = max(rows[k + _AHEAD], 0)
+            prefetch(demands, later, actions[k + _AHEAD, -1])
+            for node in (vehicle[later, POSITION], actions[k + _AHEAD, -1]):
+                prefetch(residual, later, node)
+                prefetch(geometry, later, node)
+                prefetch(features, later, node)
         if row < 0:
             rewards[k], terminated[k], repaired[k] = 0.0, False, False
             continue

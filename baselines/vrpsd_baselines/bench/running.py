@@ -51,14 +51,14 @@ def run_bench(
         )
     errors: dict[Piece, str] = {}
     with (
-        cluster(scheduler) if scheduler else nullcontext(Workers(jobs)) as workers,
+        cluster(scheduler) if scheduler else nullcontext(Workers(jobs, folder)) as workers,
         progress(course.name, len(missing)) as advance,
     ):
 
         def finished(piece: Piece, record: dict[str, Any]) -> None:
             if "error" in record:
                 errors[piece] = record["error"]
-            else:
+            elif record:
                 piece.save(record, folder)
             advance(1)
 

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from itertools import groupby
+from pathlib import Path
 from typing import Any
 
 from joblib import Parallel, delayed, parallel_config
@@ -26,11 +27,14 @@ _MOST_FATAL = 3  # pieces in a row that kill their worker, before a policy is gi
 class Workers:
     """Where pieces run. A user's policy never runs in this process, so that it cannot take the run with it."""
 
-    def __init__(self, jobs: int, deaths: tuple[type[Exception], ...] = (BrokenExecutor,)) -> None:
-        self._jobs, self._deaths = jobs, deaths
+    def __init__(
+        self, jobs: int, folder: Path | None, deaths: tuple[type[Exception], ...] = (BrokenExecutor,)
+    ) -> None:
+        """With `folder`, the workers share this machine's disk, and save each piece there themselves."""
+        self._jobs, self._folder, self._deaths = jobs, folder, deaths
 
     def run(self, pieces: Sequence[Piece], finished: Finished) -> None:
-        """Call `finished` with each piece and its record, as soon as that is ready."""
+        """Call `finished` with each piece and its record, which is empty if a worker has saved it."""
         ours = [piece for piece in pieces if not (piece.contender and piece.contender.load)]
         own = [piece for piece in pieces if piece.contender and piece.contender.load]
         for group in _by_policy(own):
@@ -56,23 +60,33 @@ class Workers:
     def _attempt(self, pieces: list[Piece], finished: Finished, apart: bool) -> list[Piece]:
         """Returns the pieces that are left when a worker dies."""
         left = dict(enumerate(pieces))
+        # An instance's pieces share their tours, so one worker takes them all, unless that would leave others idle.
+        tasks = [dict(group) for _, group in groupby(left.items(), lambda item: item[1].instance)]
+        if self._folder is None or not 1 < self._jobs <= len(tasks) / 2:
+            tasks = [{index: piece} for index, piece in left.items()]
         # joblib runs one job in this process. Two workers that are given one piece at a time stand in for it.
         spread = {"n_jobs": 2, "pre_dispatch": 1} if apart and self._jobs == 1 else {"n_jobs": self._jobs}
         try:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", module="joblib")  # that Ctrl-C has cancelled tasks
                 parallel = Parallel(**spread, batch_size=1, return_as="generator_unordered")
-                for index, record in (
-                    parallel(delayed(_run)(*item) for item in enumerate(pieces)) if pieces else ()
-                ):
-                    finished(left.pop(index), record)
+                for records in parallel(delayed(_run)(task, self._folder) for task in tasks) if tasks else ():
+                    for index, record in records.items():
+                        finished(left.pop(index), record)
         except self._deaths:
             say("A worker died. Trying its pieces again.")
         return list(left.values())
 
 
-def _run(index: int, piece: Piece) -> tuple[int, dict[str, Any]]:
-    return index, piece.run()
+def _run(task: dict[int, Piece], folder: Path | None) -> dict[int, dict[str, Any]]:
+    """Each piece's record, or an empty one once it is saved."""
+    records = {}
+    for index, piece in task.items():
+        records[index] = piece.run()
+        if folder is not None and "error" not in records[index]:
+            piece.save(records[index], folder)
+            records[index] = {}
+    return records
 
 
 def _by_policy(pieces: Sequence[Piece]) -> list[list[Piece]]:
@@ -102,7 +116,7 @@ def cluster(address: str) -> Iterator[Workers]:
                 f"The scheduler at {address} has no worker. Start one: dask worker {address}"
             ) from None
         with parallel_config(backend="dask"):
-            yield Workers(-1, (KilledWorker,))
+            yield Workers(-1, None, (KilledWorker,))
 
 
 def portable(contender: Contender) -> Contender:
