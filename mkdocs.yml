@@ -22,6 +22,8 @@ plugins:
         python:
           paths: [., baselines, agents, training]
           options:
+            # The environments list their keyword options by name.
+            docstring_options: {warn_unknown_params: false, warn_missing_types: false}
             filters: ["!^_"]
             heading_level: 3
             members_order: source

@@ -11,6 +11,7 @@ import pytest
 from typer.main import get_command
 
 from support import ROOT
+from vrpsd_baselines import compare
 from vrpsd_baselines.catalog import fleet_planners, planners
 from vrpsd_gym.cli.main import application
 
@@ -68,6 +69,13 @@ def test_a_pages_commands_have_real_options_and_files(page):
 def test_a_docstrings_examples_hold(module):
     failed, attempted = doctest.testmod(importlib.import_module(module))
     assert (failed, attempted > 0) == (0, True)
+
+
+def test_the_readmes_headline_is_what_compare_prints():
+    rows = re.findall(r"^\| `([\w-]+)`[^|]*\| ([\d.]+) \|", PAGES[0].read_text("utf-8"), re.MULTILINE)
+    comparison = compare(None, [name for name, _ in rows], episodes=2)
+    assert len(rows) > 3
+    assert rows == [(name, f"{comparison[name].exact:.3f}") for name in comparison.names]
 
 
 def test_every_policy_is_in_the_manual():

@@ -90,7 +90,7 @@ def evaluate(
         **options: The environment's: `discipline`, `cost`, `reveal`, `actions`, `features` and `strict`. A
             policy that is already planned brings its own instance and rules as the defaults.
 
-    Example:
+    Examples:
         >>> def in_order(observation):
         ...     waiting = np.flatnonzero(observation["residual"])
         ...     return waiting[waiting != observation["position"]][:1].sum()

@@ -122,7 +122,7 @@ GENERATORS: dict[str, type[Das]] = {kind.name: kind for kind in (Das, Clustered)
 def make_generator(name: str, **options: object) -> Das:
     """The generator with a name such as `"das:n=20,capacity=58"`. Call it with a seed for an instance.
 
-    Example:
+    Examples:
         >>> make_generator("das:n=20,fill=2.75")(seed=7).capacity
         58
     """

@@ -30,7 +30,7 @@ class Instance:
         name: Shown in tables and pictures.
         labels: The names of the n+1 nodes, shown in routes and pictures.
 
-    Example:
+    Examples:
         >>> Instance(coords=[[0, 0], [3, 4]], capacity=5, demands=[Demand.uniform(1, 3)]).fill_rate
         0.4
     """

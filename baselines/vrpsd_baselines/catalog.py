@@ -61,7 +61,7 @@ def make_policy(name: str, instance: Any = None, **options: Any) -> Planner | Po
             With an instance or an environment it is planned now, and offers `predict` and `expected_cost`.
         **options: The policy's own. With an instance, also `discipline`, `cost`, `reveal` and a file's options.
 
-    Example:
+    Examples:
         >>> env = gymnasium.make("vrpsd_gym:VRPSD-v0")
         >>> action, _ = make_policy("nearest", env).predict(env.reset(seed=0)[0])
     """

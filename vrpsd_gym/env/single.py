@@ -56,7 +56,7 @@ class VRPSDEnv(gymnasium.Env[Observation, Any]):
         render_mode: "ansi", "rgb_array" or "human".
         **options: With a file, also those of `load_instance`, such as `capacity`.
 
-    Example:
+    Examples:
         >>> env = gymnasium.make("vrpsd_gym:VRPSD-v0", actions="next")
         >>> observation, info = env.reset(seed=0)
         >>> observation, reward, terminated, truncated, info = env.step(3)

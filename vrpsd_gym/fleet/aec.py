@@ -26,7 +26,7 @@ class FleetAECEnv(AECEnv):  # type: ignore[misc]
     every agent is given every reward, and all terminate together. `info["own_cost"]` is what its own day
     has cost so far.
 
-    Example:
+    Examples:
         >>> env = FleetAECEnv("fleet:vehicles=4,capacity=36")
         >>> env.reset(seed=0)
         >>> for agent in env.agent_iter():

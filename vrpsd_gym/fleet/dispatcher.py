@@ -64,7 +64,7 @@ class FleetEnv(gymnasium.Env[Observation, Any]):
         strict: Raise on an illegal action, and don't repair it.
         render_mode: "ansi", "rgb_array" or "human".
 
-    Example:
+    Examples:
         >>> env = gymnasium.make("vrpsd_gym:VRPSD-Fleet-v0", actions="next")
         >>> observation, info = env.reset(seed=0)
         >>> observation, reward, terminated, truncated, info = env.step(3)

@@ -40,7 +40,7 @@ class FleetInstance:
             limit. The default is what the whole fleet costs when it works up to the limit, so that every
             illegal day is dearer than every legal one.
 
-    Example:
+    Examples:
         >>> base = Instance(coords=[[0, 0], [3, 4], [6, 1]], capacity=5, demands=[2, 3])
         >>> FleetInstance(base, 2, {2: 0.5}, cutoff=4, overtime_limit=10, safety_limit=12).fine
         26.0

@@ -64,7 +64,7 @@ def make_fleet_instance(source: FleetSource = None, seed: int = 0) -> FleetInsta
         source: A `FleetInstance`, a JSON file's path, a generator, a generator's name, or None for the default.
         seed: Picks the instance of a generator whose name has no seed of its own.
 
-    Example:
+    Examples:
         >>> make_fleet_instance("fleet:vehicles=4,capacity=36", seed=1).n
         56
     """

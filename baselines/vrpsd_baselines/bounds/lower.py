@@ -30,7 +30,7 @@ def lower_bound(
     It combines the Held–Karp, radial and cut bounds, and holds for any distances, also asymmetric ones and
     those that break the triangle inequality. The same input always gives the same number.
 
-    Example:
+    Examples:
         >>> instance = Instance(coords=[[0, 0], [3, 4]], capacity=2, demands=[{1: 0.5, 3: 0.5}])
         >>> round(lower_bound(instance), 6)
         15.0

@@ -39,7 +39,7 @@ def compare(
             has a random generator of its own.
         **options: The environment's, as in `evaluate`.
 
-    Example:
+    Examples:
         >>> comparison = compare(None, ["nearest", "restocking"], episodes=200)
         >>> comparison.lower_bound < comparison.optimum < comparison["restocking"].exact
         True

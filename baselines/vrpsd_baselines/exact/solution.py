@@ -67,7 +67,7 @@ def solve_exact(
         cost: `(a, b)`: a distance d with the load q costs `(a + b·q)·d`.
         reveal: With "start", the result is the mean of the scenarios' own optima.
 
-    Example:
+    Examples:
         >>> solve_exact(Instance(coords=[[0, 0], [3, 4]], capacity=2, demands=[{1: 0.5, 3: 0.5}])).expected_cost
         15.0
     """

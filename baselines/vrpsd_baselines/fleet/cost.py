@@ -50,7 +50,7 @@ def route_cost(instance: FleetInstance, routes: Iterable[Iterable[int]], waits: 
         waits: Whether a vehicle that is early for its first pickup waits where it is, or drives there: one
             answer for all, or one for each route. By default each route takes the cheaper.
 
-    Example:
+    Examples:
         >>> from vrpsd_gym import Instance
         >>> base = Instance(coords=[[0, 0], [0, 3], [4, 3]], capacity=5, demands=[2, 2])
         >>> route_cost(FleetInstance(base, 1, {2: 0.5}, cutoff=4), [[1, 2]]).cost

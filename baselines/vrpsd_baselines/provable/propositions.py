@@ -42,7 +42,7 @@ def bertsimas_bounds(instance: Instance, tour: Any = None) -> BertsimasBounds:
     The distances must obey the triangle inequality. They may be asymmetric: a round trip then takes the place
     of twice the distance to the depot.
 
-    Example:
+    Examples:
         >>> bertsimas_bounds(Instance(coords=[[0, 0], [3, 4]], capacity=4, demands=[{1: 0.5, 3: 0.5}])).radial
         5.0
     """

@@ -67,7 +67,7 @@ def tour_cost(
         cost: `(a, b)`: a distance d with the load q costs `(a + b·q)·d`.
         reveal: With "start", customers who have no demand are skipped.
 
-    Example:
+    Examples:
         >>> tour_cost(Instance(coords=[[0, 0], [3, 4]], capacity=2, demands=[{1: 0.5, 3: 0.5}]), [1])
         15.0
     """
