@@ -1,6 +1,7 @@
 """`vrpsd compare` from end to end: its time and peak memory. With `--large`, on the two hardest public files too."""
 
 import json
+import math
 import os
 import sys
 import tempfile
@@ -20,7 +21,7 @@ def row(arguments: list[str], name: str, **settings: str) -> tuple[object, ...]:
     output, seconds, gigabytes = command(["compare", *arguments, "--json"], os.environ | settings)
     form = json.loads(output)
     best = form["policies"][0]
-    certified = f"`{best['name']}`, {best['at_most']:.1%}"
+    certified = f"`{best['name']}`, {math.ceil(1000 * best['at_most'] - 1e-6) / 10}%"
     return name, len(form["policies"]), form["episodes"], certified, f"{seconds:.0f}", f"{gigabytes:.1f}"
 
 
