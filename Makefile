@@ -1,7 +1,7 @@
 # `make demo` and `make test` work on a fresh machine with Python 3.11 or later. Each makes .venv if need be.
 PYTHON ?= python3
 BIN := .venv/bin
-PIP := $(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check --constraint constraints.txt
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
 # Numba does not rebuild a cached kernel when one that it calls changes, so the cache is keyed on the sources.
 SOURCES := $(sort $(shell find vrpsd_gym baselines agents training -name '*.py'))
@@ -40,6 +40,8 @@ $(BIN)/python:
 	$(PIP) --editable .
 	touch $@
 
+# Most of what the extras hold is never imported, so Python compiles it only when it is.
+unexport PYTHONDONTWRITEBYTECODE
 .venv/dev: pyproject.toml constraints.txt | $(BIN)/python
-	$(PIP) --editable ".[learn,fleet,cluster,dev]"
+	$(PIP) --no-compile --editable ".[learn,fleet,cluster,dev]"
 	touch $@

@@ -1,5 +1,6 @@
 """Running pieces through joblib, on this machine's cores or on a Dask cluster, whatever happens to a worker."""
 
+import os
 import pickle
 import sys
 import warnings
@@ -70,7 +71,9 @@ class Workers:
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", module="joblib")  # that Ctrl-C has cancelled tasks
                 parallel = Parallel(**spread, batch_size=1, return_as="generator_unordered")
-                for records in parallel(delayed(_run)(task, self._folder) for task in tasks) if tasks else ():
+                for records in (
+                    parallel(delayed(_run)(task, self._folder, Path.cwd()) for task in tasks) if tasks else ()
+                ):
                     for index, record in records.items():
                         finished(left.pop(index), record)
         except self._deaths:
@@ -78,8 +81,10 @@ class Workers:
         return list(left.values())
 
 
-def _run(task: dict[int, Piece], folder: Path | None) -> dict[int, dict[str, Any]]:
+def _run(task: dict[int, Piece], folder: Path | None, here: Path) -> dict[int, dict[str, Any]]:
     """Each piece's record, or an empty one once it is saved."""
+    if folder is not None:
+        os.chdir(here)  # joblib reuses its workers, which may have started elsewhere
     records = {}
     for index, piece in task.items():
         records[index] = piece.run()
