@@ -23,7 +23,8 @@ body { font: 15px/1.5 system-ui, sans-serif; color: #222; background: #fff; max-
 h2 { margin-top: 1.8em }
 main > div { overflow-x: auto }
 table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums; font-size: 14px }
-th, td { padding: .25em .6em; white-space: nowrap }
+th, td { padding: .25em .6em; vertical-align: bottom; overflow-wrap: normal }
+td { white-space: nowrap }
 tbody { border-top: 1px solid #222 }
 tbody tr:nth-child(even) { background: #f4f6f8 }
 ul, footer { color: #555; font-size: 13px }
