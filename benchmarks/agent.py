@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 import torch
-from common import DATA, isolated, print_table, timed
+from common import CAPACITIES, DATA, isolated, print_table, timed
 
 from vrpsd_baselines import make_policy, solve_exact
 from vrpsd_gym import Instance, Notice, evaluate, load_instance, make_instance
@@ -23,7 +23,7 @@ from vrpsd_gym.statistics import half_width
 
 FIRST_SEED = 5000
 NOVOA = {40: (183, 116), 60: (274, 175), 100: (457, 291)}
-CAPACITIES = {"E-n22-k4": 60, "P-n22-k8": 30, "E-n33-k4": 800}  # these files scale the means alone
+
 PROVABLE = ("cyclic", "split-alg", "unsplit-alg", "stochastic-tour", "zhao-xiao")
 RIVALS = ("restocking", *PROVABLE, "rollout", "window:effort=0.25")
 

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Iterator
 from statistics import fmean
 
-from common import DATA, isolated, print_table, timed
+from common import CAPACITIES, DATA, isolated, print_table, timed
 
 from vrpsd_baselines import make_policy
 from vrpsd_gym import Instance, Notice, Rules, evaluate, load_instance, make_instance
@@ -14,7 +14,6 @@ from vrpsd_gym import Instance, Notice, Rules, evaluate, load_instance, make_ins
 Rows = Iterator[tuple[object, ...]]
 
 REFERENCE = DATA.parent / "reference"
-CAPACITIES = {"E-n22-k4": 60, "P-n22-k8": 30, "E-n33-k4": 800}  # these files scale only their demands
 
 
 def cost(name: str, instance: Instance, **options: object) -> float:

@@ -1,9 +1,9 @@
 """`evaluate`: a policy's cost over seeded scenarios."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,6 +24,8 @@ from vrpsd_gym.rules import Rules
 from vrpsd_gym.sources import FILE_OPTIONS, Source, make_instance, resolve, split_options
 from vrpsd_gym.statistics import half_width
 from vrpsd_gym.workers import checked_jobs, map_pieces
+
+R = TypeVar("R")
 
 DEFAULT_EPISODES = 1000
 
@@ -104,15 +106,15 @@ def evaluate(
 
         return evaluate_fleet(policy, instance, episodes, seed, jobs, demands=demands, **options)
     game = game_for(policy, instance, seed, options)
-    if demands is not None:
-        given = game.sample.checked_demands(demands, len(np.array(demands, object, ndmin=2)))
-        if episodes not in (None, len(given)):
-            raise VRPSDError(
-                f"`demands` holds {len(given)} scenarios, but `episodes` is {episodes}. Leave it out."
-            )
-        game, episodes = replace(game, demands=given), len(given)
+    given = (
+        None
+        if demands is None
+        else game.sample.checked_demands(demands, len(np.array(demands, object, ndmin=2)))
+    )
+    episodes = episodes_to_play(episodes, given, DEFAULT_EPISODES)
+    if given is not None:
+        game = replace(game, demands=given)
         _note_impossible(game.source, given)
-    episodes = checked_episodes(DEFAULT_EPISODES if episodes is None else episodes)
     return replace(
         evaluate_player(player_for(policy, game), episodes, jobs), seconds=time.perf_counter() - start
     )
@@ -137,6 +139,28 @@ def _note_impossible(source: object, scenarios: Ints) -> None:
 def checked_episodes(episodes: int) -> int:
     """A number of episodes within the limits."""
     return whole(episodes, "The number of episodes", 1, MAX_EPISODES)
+
+
+def episodes_to_play(episodes: int | None, scenarios: Ints | None, default: int) -> int:
+    """The number that was asked for, which must be that of any given scenarios."""
+    if scenarios is None:
+        return checked_episodes(default if episodes is None else episodes)
+    if episodes not in (None, len(scenarios)):
+        raise VRPSDError(
+            f"`demands` holds {len(scenarios)} scenarios, but `episodes` is {episodes}. Leave it out."
+        )
+    return checked_episodes(len(scenarios))
+
+
+def play_in_pieces(play: Callable[[range], R], episodes: int, size: int, jobs: int) -> list[R]:
+    """What `play` gives for each `size` episodes, in order, with progress."""
+    pieces = [range(first, min(first + size, episodes)) for first in range(0, episodes, size)]
+    results = []
+    with progress("playing", episodes) as advance:
+        for piece, result in zip(pieces, map_pieces(play, pieces, jobs), strict=True):
+            results.append(result)
+            advance(len(piece))
+    return results
 
 
 def game_for(policy: Any, instance: Source, seed: int, options: Mapping[str, Any]) -> Game:
@@ -165,18 +189,14 @@ def game_for(policy: Any, instance: Source, seed: int, options: Mapping[str, Any
 
 def evaluate_player(player: Player, episodes: int, jobs: int) -> Evaluation:
     """The first `episodes` episodes of the player's game."""
-    start, size = time.perf_counter(), player.batch_size
-    pieces = [range(first, min(first + size, episodes)) for first in range(0, episodes, size)]
-    costs, repairs = [], 0
-    with progress("playing", episodes) as advance:
-        for piece_costs, piece_repairs in map_pieces(player.play, pieces, jobs):
-            costs.append(piece_costs)
-            repairs += piece_repairs
-            advance(len(piece_costs))
+    start = time.perf_counter()
+    costs, repairs = zip(*play_in_pieces(player.play, episodes, player.batch_size, jobs), strict=True)
     exact, guarantee = (
         (None, None) if player.policy is None else (player.policy.expected_cost, player.policy.guarantee)
     )
-    return Evaluation(np.concatenate(costs), exact, repairs, time.perf_counter() - start, guarantee=guarantee)
+    return Evaluation(
+        np.concatenate(costs), exact, sum(repairs), time.perf_counter() - start, guarantee=guarantee
+    )
 
 
 def record(player: Player, episode: int = 0) -> Episode:

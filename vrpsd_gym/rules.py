@@ -75,6 +75,11 @@ class Rules:
         return f"discipline {self.discipline}, cost ({self.a:g}, {self.b:g}), demands known at {self.reveal}"
 
 
+def rules_form(rules: Rules | None) -> dict[str, Any] | None:
+    """The rules as saved results hold them. A fleet has none."""
+    return None if rules is None else vars(rules) | {"cost": list(rules.cost)}
+
+
 def _checked_cost(cost: Any) -> tuple[float, float]:
     try:
         a, b = cost

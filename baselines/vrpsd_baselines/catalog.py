@@ -68,9 +68,9 @@ def make_policy(name: str, instance: Any = None, **options: Any) -> Planner | Po
     family, written = parse_spec(name)
     reading, options = split_options(options)
     rules = {key: options.pop(key) for key in ("discipline", "cost", "reveal") if key in options}
-    if not is_listed(family):
+    if (kind := _find(family)) is None:
         raise unknown("policy", family, [*planners(), *fleet_planners()])
-    planner, env = configure(_find(family), family, written | options), _innermost(instance)
+    planner, env = configure(kind, family, written | options), _innermost(instance)
     for option in (rules | reading) if instance is None or env is not None else ():
         mend = "Give it to evaluate or compare." if instance is None else "The environment has its own."
         raise VRPSDError(f"`{option}` is taken here only with an instance. {mend}")

@@ -8,16 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vrpsd_gym.checks import whole
-from vrpsd_gym.errors import VRPSDError
-from vrpsd_gym.evaluation import Evaluation, checked_episodes
+from vrpsd_gym.evaluation import Evaluation, episodes_to_play, play_in_pieces
 from vrpsd_gym.fleet.core import FleetCore
 from vrpsd_gym.fleet.game import FleetGame
 from vrpsd_gym.fleet.players import FleetPlayer
 from vrpsd_gym.fleet.policy import FleetPlanner, FleetPolicy
 from vrpsd_gym.fleet.scenarios import checked_demands
 from vrpsd_gym.fleet.sources import FleetSource
-from vrpsd_gym.progress import progress
-from vrpsd_gym.workers import checked_jobs, map_pieces
+from vrpsd_gym.workers import checked_jobs
 
 DEFAULT_EPISODES = 200
 _BATCH = 4
@@ -42,21 +40,10 @@ def evaluate_fleet(
     start, jobs = time.perf_counter(), checked_jobs(jobs)
     game = _game(policy, instance, options | {"strict": strict})
     given = None if demands is None else checked_demands(game.sample, demands)
-    if given is not None and episodes not in (None, len(given)):
-        raise VRPSDError(
-            f"`demands` holds {len(given)} scenarios, but `episodes` is {episodes}. Leave it out."
-        )
-    if episodes is None:
-        episodes = DEFAULT_EPISODES if given is None else len(given)
-    episodes = checked_episodes(episodes)
+    episodes = episodes_to_play(episodes, given, DEFAULT_EPISODES)
     player = FleetPlayer(policy, game, whole(seed, "The seed"), given)
     size = 1 if isinstance(player.policy, FleetPlanner) else _BATCH
-    pieces = [range(first, min(first + size, episodes)) for first in range(0, episodes, size)]
-    rows = []
-    with progress("playing", episodes) as advance:
-        for piece in map_pieces(partial(_figures, player), pieces, jobs):
-            rows += piece
-            advance(len(piece))
+    rows = [row for piece in play_in_pieces(partial(_figures, player), episodes, size, jobs) for row in piece]
     metrics = {key: np.array([row[key] for row in rows]) for key in rows[0]}
     costs, repairs = metrics.pop("cost"), int(metrics.pop("repairs").sum())
     planned = isinstance(player.policy, FleetPolicy) and game.reveal == "arrival"

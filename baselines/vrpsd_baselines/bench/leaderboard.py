@@ -13,6 +13,7 @@ from vrpsd_baselines.bench.pieces import as_evaluation
 from vrpsd_baselines.bench.suites import Course
 from vrpsd_baselines.comparison.standings import estimate
 from vrpsd_gym.evaluation import Evaluation
+from vrpsd_gym.rules import rules_form
 from vrpsd_gym.statistics import bootstrap_interval, half_width
 
 VERSION = 1
@@ -97,7 +98,7 @@ class Leaderboard:
             "version": VERSION,
             "suite": course.name,
             "standard": course.standard,
-            "rules": None if rules is None else vars(rules) | {"cost": list(rules.cost)},
+            "rules": rules_form(rules),
             "episodes": course.episodes,
             "seed": course.seed,
             "packages": {package: sorted(versions) for package, versions in self._packages.items()},

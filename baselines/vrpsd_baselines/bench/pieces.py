@@ -21,6 +21,7 @@ from vrpsd_baselines.comparison.lineup import named, objection
 from vrpsd_gym.errors import Notice, VRPSDError
 from vrpsd_gym.evaluation import Evaluation
 from vrpsd_gym.files import write_text
+from vrpsd_gym.rules import rules_form
 
 VERSION = 1
 SOON = 10.0  # the seconds that a piece may be expected to take without being asked for
@@ -62,7 +63,7 @@ class Piece:
         return {
             "instance": self.instance,
             "instance_digest": arena.digest,
-            "rules": None if arena.rules is None else vars(arena.rules) | {"cost": list(arena.rules.cost)},
+            "rules": rules_form(arena.rules),
             "seed": arena.seed,
             "episodes": self.episodes,
             "policy": contender and contender.name,

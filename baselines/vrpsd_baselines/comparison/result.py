@@ -9,7 +9,7 @@ from vrpsd_baselines.comparison.table import comparison_table
 from vrpsd_gym import __version__
 from vrpsd_gym.errors import unknown
 from vrpsd_gym.evaluation import Evaluation
-from vrpsd_gym.rules import Rules
+from vrpsd_gym.rules import Rules, rules_form
 from vrpsd_gym.statistics import half_width
 from vrpsd_gym.tables import csv_text
 
@@ -58,7 +58,7 @@ class Comparison:
             "version": VERSION,
             "package": __version__,
             "instance": {"name": instance.name, "customers": instance.n, "capacity": instance.capacity},
-            "rules": None if rules is None else vars(rules) | {"cost": list(rules.cost)},
+            "rules": rules_form(rules),
             "episodes": len(self._standings[0].entry.evaluation.costs),
             "seed": self._seed,
             "lower_bound": self.lower_bound,
