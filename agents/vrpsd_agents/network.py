@@ -92,3 +92,21 @@ class AttentionNetwork(nn.Module):
         for layer in self.layers:
             tokens = layer(tokens, discounts)
         return _normalised(tokens)
+
+
+def deepened(network: AttentionNetwork, layers: int) -> AttentionNetwork:
+    """A copy with so many `layers`, which scores as before: the new ones, spread among the old, add nothing yet."""
+    deeper, old = AttentionNetwork(**network.shape | {"layers": layers}), len(network.layers)
+    if layers < old:
+        raise VRPSDError(
+            f"A trained network can only be deepened. Ask for its {old} layers or more, not {layers}."
+        )
+    for layer in deeper.layers:
+        assert isinstance(layer, _Layer)
+        nn.init.zeros_(layer.merge.weight)
+        nn.init.zeros_(layer.contract.weight)
+    for k, layer in enumerate(network.layers):
+        deeper.layers[k * layers // old].load_state_dict(layer.state_dict())
+    for name in ("read_token", "read_summary", "score"):
+        deeper.get_submodule(name).load_state_dict(network.get_submodule(name).state_dict())
+    return deeper

@@ -10,7 +10,7 @@ import numpy as np
 import torch
 
 from vrpsd_agents.checkpoint import WEIGHTS, load_network
-from vrpsd_agents.network import AttentionNetwork
+from vrpsd_agents.network import AttentionNetwork, deepened
 from vrpsd_gym.checks import whole
 from vrpsd_gym.errors import VRPSDError
 from vrpsd_gym.files import FilePath, check_writable
@@ -74,13 +74,14 @@ def use_threads(count: int) -> None:
 
 
 def _first_network(settings: Settings) -> AttentionNetwork:
-    if settings.start is not None:
-        return load_network(None if settings.start == "agent" else settings.start)
     shape = {"width": settings.width, "layers": settings.layers}
     with torch.random.fork_rng(devices=[]):
         torch.default_generator.manual_seed(
             int(np.random.default_rng([_WEIGHTS, settings.seed]).integers(2**63))
         )
+        if settings.start is not None:
+            trained = load_network(None if settings.start == "agent" else settings.start)
+            return trained if settings.layers is None else deepened(trained, settings.layers)
         return AttentionNetwork(**{key: size for key, size in shape.items() if size is not None})
 
 

@@ -38,7 +38,7 @@ class Settings:
         start: A checkpoint to fine-tune, or "agent" for the shipped one.
         control: For the policy gradient: "shared" scenarios, or the name of a baseline policy.
         width: The network's, if it is new. By default 64.
-        layers: Likewise; by default 4.
+        layers: The network's; by default 4. With `start`, more than the checkpoint has deepen it.
         seed: Picks the first weights, the instances, the scenarios and the sampled moves.
         discipline: As in the environment. So are `cost` and `reveal`.
     """
@@ -76,10 +76,8 @@ class Settings:
             start=None if self.start is None else str(self.start),
             seed=whole(self.seed, "The seed"),
         )
-        if self.start is not None and (self.width, self.layers) != (None, None):
-            raise VRPSDError(
-                "The checkpoint in `start` fixes the network's shape. Leave `width` and `layers` out."
-            )
+        if self.start is not None and self.width is not None:
+            raise VRPSDError("The checkpoint in `start` fixes the network's width. Leave `width` out.")
         if self.control != "shared" and self.recipe != "policy-gradient":
             raise VRPSDError(f"`control` is for the recipe policy-gradient, not {self.recipe}. Leave it out.")
         if self.recipe == "imitation" and (rules.unsplit or rules.b or rules.reveal != "arrival"):

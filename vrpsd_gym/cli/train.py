@@ -38,7 +38,9 @@ def train(
     ] = None,
     control: Annotated[str | None, Option(help=_CONTROL)] = None,
     width: Annotated[int | None, Option(help="Of a new network. By default 64.")] = None,
-    layers: Annotated[int | None, Option(help="Of a new network. By default 4.")] = None,
+    layers: Annotated[
+        int | None, Option(help="Of a new network, by default 4; or to deepen the one in --start.")
+    ] = None,
     seed: Annotated[
         int | None, Option(help="Picks the first weights, the instances and the scenarios. By default 0.")
     ] = None,
@@ -48,7 +50,9 @@ def train(
     device: Annotated[
         str, Option(help="A torch device, such as cpu or cuda:1. auto takes a GPU if there is one.")
     ] = "auto",
-    threads: Annotated[int, Option(help="Torch's threads on the CPU.")] = 1,
+    threads: Annotated[
+        int, Option(help="Torch's threads on the CPU. Imitation uses the other cores anyway.")
+    ] = 1,
     rules: dict[str, Any],
     reading: dict[str, Any],
 ) -> None:
