@@ -62,8 +62,10 @@ def test_sampling_follows_the_softmax_over_the_allowed():
 
 
 def test_the_losses_of_an_undecided_network():
-    entropy, regret = losses(torch.zeros(1, 2), torch.tensor([[0.0, 1.0]]))
-    assert (entropy.item(), regret.item()) == pytest.approx((np.log(2), 0.5))
+    """The teacher's chances are (1, 0) in the first row, and even in the second."""
+    divergence, regret = losses(torch.zeros(2, 2), torch.tensor([[0.0, 2.0], [0.0, 0.0]]))
+    assert divergence.tolist() == pytest.approx([np.log(2), 0], abs=1e-6)
+    assert regret.tolist() == pytest.approx([1, 0])
 
 
 @pytest.mark.parametrize("shape", [(8, 24), (24, 8)])
@@ -79,7 +81,7 @@ def test_muon_keeps_a_matrix_s_axes_and_evens_its_singular_values(shape):
 def test_the_mixture_is_wide_and_fits_every_discipline():
     mixture, rng = Mixture(6, 30), np.random.default_rng(0)
     instances = [mixture.instances(rng, mixture.size(rng), 1)[0] for _ in range(150)]
-    assert (min(one.n for one in instances), max(one.n for one in instances)) == (6, 30)
+    assert {mixture.size(rng) for _ in range(2000)} == set(range(6, 31))
     assert min(one.fill_rate for one in instances) < 1 and max(one.fill_rate for one in instances) > 8
     assert all(one.max_demand <= one.capacity for one in instances)
     assert any(not one.is_symmetric for one in instances)

@@ -9,9 +9,11 @@ import torch
 
 from support import run_cli
 from vrpsd_agents import load_network, load_policy
+from vrpsd_agents.policy import score
+from vrpsd_agents.scenes import Layouts, Scenes
 from vrpsd_baselines import make_policy
-from vrpsd_gym import VRPSDError, evaluate, make_instance
-from vrpsd_training import resume, running, train, validation
+from vrpsd_gym import VRPSDError, evaluate, make_instance, workers
+from vrpsd_training import imitation, resume, running, train, validation
 from vrpsd_training.recipe import Recipe
 
 TINY = {"instance": "das:n=5", "width": 16, "layers": 1}
@@ -77,6 +79,30 @@ def test_a_stop_between_two_files_repeats_the_round(tmp_path):
     assert torch.equal(weights(tmp_path), expected)
 
 
+def test_imitation_gives_the_same_weights_with_one_worker_and_with_two(tmp_path, monkeypatch):
+    monkeypatch.setattr(workers, "_TRY_ALONE", 0)
+    monkeypatch.setattr(workers, "_WORTH_WORKERS", 0)
+    monkeypatch.setattr(imitation, "_WORK_A_GROUP", 4000)
+    for count in (1, 2):
+        monkeypatch.setattr(imitation, "_workers", lambda count=count: count)
+        train(tmp_path / str(count), rounds=2, decisions=600, **TINY)
+    assert torch.equal(weights(tmp_path / "1"), weights(tmp_path / "2"))
+
+
+@pytest.mark.parametrize("layers", [2, 3, 5])
+def test_a_deepened_network_starts_as_it_was_and_trains_its_new_layers(layers, tmp_path):
+    first = train(tmp_path / "first", rounds=1, decisions=200, **TINY | {"layers": 2}).folder
+    settings = {"instance": "das:n=5", "start": first, "layers": layers, "rounds": 1, "decisions": 50}
+    layouts = Layouts.of(make_instance("das:n=4"))
+    scenes = Scenes(np.array([0]), np.array([1]), np.array([3]), np.array([[0, 0, -1, -1, -1]], np.int32))
+    still = load_network(train(tmp_path / "still", learning_rate=1e-12, **settings).folder)
+    np.testing.assert_allclose(
+        score(still, layouts, scenes), score(load_network(first), layouts, scenes), atol=1e-5
+    )
+    moved = load_network(train(tmp_path / "moved", **settings).folder)
+    assert [bool(layer.merge.weight.abs().max() > 1e-6) for layer in moved.layers] == [True] * layers
+
+
 def test_the_seed_matters(tmp_path):
     for seed in (0, 1):
         train(tmp_path / str(seed), rounds=1, decisions=50, seed=seed, **TINY)
@@ -100,7 +126,8 @@ def test_fine_tuning_under_other_rules_starts_from_the_given_weights(recipe, ins
         ({"rounds": 0}, "at least 1"),
         ({"learning_rate": float("nan")}, "finite"),
         ({"width": 30}, "multiple"),
-        ({"start": "agent", "layers": 2}, "fixes the network"),
+        ({"start": "agent", "width": 32}, "fixes the network"),
+        ({"start": "agent", "layers": 2}, "only be deepened"),
         ({"start": "nowhere"}, "Cannot read"),
         ({"control": "nearest"}, "policy-gradient"),
         ({"recipe": "policy-gradient", "control": "nearst"}, "Unknown policy"),

@@ -1,24 +1,43 @@
 """Imitation of the solvers' action values.
 
-Each round collects lessons on new instances, and goes through them twice. The loss is the cross-entropy to a
-softmax of the teacher's values, plus the regret that the network's own choice can expect.
+Each round collects lessons on new instances and goes through them once. It then reviews them, choosing each
+with a chance that grows with its last loss and weighting it by the inverse, since most moves are obvious. The
+loss is the divergence from a softmax of the teacher's values, plus the regret that the network's own choice
+can expect.
+
+Groups of instances are shared out among processes, and the passes of a step among threads. Each group has its
+own random numbers and the gradients are summed in order, so the number of workers does not change the result.
 """
+
+from collections.abc import Iterator
+from copy import deepcopy
+from functools import partial
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from vrpsd_agents.network import AttentionNetwork
 from vrpsd_agents.policy import passes
+from vrpsd_baselines.threads import thread_count, thread_map
+from vrpsd_gym.arrays import Floats, Ints
+from vrpsd_gym.instance import Instance
 from vrpsd_gym.progress import progress, track
+from vrpsd_gym.workers import map_pieces
 from vrpsd_training.lessons import EXACT_UP_TO, Lessons, collect
 from vrpsd_training.recipe import Recipe, Schedule
 
-_EPOCHS = 2
-_TOKENS_A_GROUP = 12_000  # so each size of instance takes the same time to learn from
-_TOKENS_A_PASS, _PASSES_A_STEP = 1000, 3
+_REVIEWS = 2
+_ALWAYS_REVIEWED, _LEAST_CHANCE = (
+    1.5,
+    0.08,
+)  # the loss from which a review is certain; an easy lesson's chance
+_WORK_A_GROUP = 48_000  # an episode counts n·(n + 20), so each size of instance takes about the same time
+_TOKENS_A_PASS, _PASSES_A_STEP = 900, 4
 _TEMPERATURE = 0.1  # like the regrets, in units of the spacing
 _WORST, _UNKNOWN = 3.0, 1.5  # the most that a move counts for, and what one counts for that has no value
 _REGRET_WEIGHT = 2.0
+_MOST_WORKERS = 8  # each holds torch and a group's teachers in memory
 
 
 class Imitation(Recipe):
@@ -26,46 +45,87 @@ class Imitation(Recipe):
 
     def round(self, rng: np.random.Generator, schedule: Schedule) -> dict[str, float]:
         lessons = self.gather(rng)
-        batches = []
-        for _ in range(_EPOCHS):
-            rows = rng.permutation(len(lessons.regrets))
+        count, sweeps = len(lessons.regrets), 1 + _REVIEWS
+        chances, regrets = np.ones(count), []
+        for sweep in range(sweeps):
+            rows = rng.permutation(np.flatnonzero(rng.random(count) < chances))
             groups = passes(lessons.scenes.take(rows), _TOKENS_A_PASS)
-            batches += [rows[groups[k]] for k in rng.permutation(len(groups))]
+            batches = [rows[groups[k]] for k in rng.permutation(len(groups))]
+            steps = [batches[k : k + _PASSES_A_STEP] for k in range(0, len(batches), _PASSES_A_STEP)]
+            study = partial(self._study, lessons, (chances.mean() / chances).astype(np.float32))
+            with thread_map(_workers()) as spread:
+                for done, step in enumerate(track(steps, "reviewing" if sweep else "learning")):
+                    gradients, *figures = zip(*spread(study, step), strict=True)
+                    for weight, *parts in zip(self.network.parameters(), *gradients, strict=True):
+                        weight.grad = torch.stack(parts).mean(dim=0)
+                    self.update(schedule((sweep + done / len(steps)) / sweeps))
+                    excess, regret = map(np.concatenate, figures)
+                    chances[np.concatenate(step)] = np.clip(excess / _ALWAYS_REVIEWED, _LEAST_CHANCE, 1)
+                    regrets.append(regret)
+        return {"regret": float(np.concatenate(regrets)[:count].mean())}  # on lessons not seen before
 
-        regrets = []
-        for done, rows in enumerate(track(batches, "learning"), 1):
-            scores, _ = self.network(lessons.layouts, lessons.scenes.take(rows))
-            entropy, regret = losses(scores, torch.as_tensor(lessons.regrets[rows], device=scores.device))
-            ((entropy + _REGRET_WEIGHT * regret) / _PASSES_A_STEP).backward()
-            if done % _PASSES_A_STEP == 0 or done == len(batches):
-                self.update(schedule((done - 1) / len(batches)))
-            regrets.append(regret.item())
-        return {"regret": float(np.mean(regrets[: len(batches) // _EPOCHS]))}  # on lessons not seen before
+    def _study(
+        self, lessons: Lessons, weights: Floats, rows: Ints
+    ) -> tuple[tuple[Tensor, ...], Floats, Floats]:
+        """The gradients from some lessons, and each one's loss and regret."""
+        scores, _ = self.network(lessons.layouts, lessons.scenes.take(rows))
+        divergence, regret = losses(scores, torch.as_tensor(lessons.regrets[rows], device=scores.device))
+        loss = divergence + _REGRET_WEIGHT * regret
+        total = (loss * torch.as_tensor(weights[rows], device=scores.device)).mean()
+        gradients = torch.autograd.grad(total, list(self.network.parameters()))
+        return gradients, loss.numpy(force=True), regret.numpy(force=True)
 
     def gather(self, rng: np.random.Generator) -> Lessons:
         """A round's lessons."""
-        parts, count = [], 0
-        with progress("solving", self.decisions) as advance:
-            while count < self.decisions:
-                instances = self.curriculum.draw(rng, self._group_size)
-                parts.append(collect(instances, _repeats(instances[0].n), self.network, rng))
-                count += len(parts[-1].regrets)
-                advance(len(parts[-1].regrets))
+        groups = list(self._groups(rng))
+        teach = partial(_teach, deepcopy(self.network).cpu(), torch.get_num_threads())
+        parts = []
+        with progress("solving", len(groups)) as advance:
+            for part in map_pieces(teach, list(zip(groups, rng.spawn(len(groups)), strict=True)), _workers()):
+                parts.append(part)
+                advance(1)
         return Lessons.join(parts)
 
+    def _groups(self, rng: np.random.Generator) -> Iterator[list[Instance]]:
+        """Instances for about a round's decisions."""
+        decisions = 0
+        while decisions < self.decisions:
+            instances = self.curriculum.draw(rng, self._group_size)
+            decisions += len(instances) * _episodes(instances[0].n) * instances[0].n
+            yield instances
+
     def _group_size(self, n: int) -> int:
-        episodes = min(2 * _TOKENS_A_GROUP / (n * (n + 5)), self.decisions / n)
-        return max(1, round(episodes / _repeats(n) / (1 if n <= EXACT_UP_TO else 2)))
+        episodes = min(_WORK_A_GROUP / (n * (n + 20)), self.decisions / n)
+        return max(1, round(episodes / _episodes(n)))
+
+
+def _teach(
+    network: AttentionNetwork, threads: int, group: tuple[list[Instance], np.random.Generator]
+) -> Lessons:
+    """One group's lessons, perhaps in another process."""
+    torch.set_num_threads(threads)  # as the caller has, so that sums are rounded alike
+    instances, rng = group
+    return collect(instances, _repeats(instances[0].n), network, rng)
+
+
+def _workers() -> int:
+    """As many as the cores allow, if each has torch's number of threads."""
+    return min(max(1, thread_count() // torch.get_num_threads()), _MOST_WORKERS)
 
 
 def _repeats(n: int) -> int:
-    """The episodes with one teacher. The exact one knows every state, so its episodes differ more."""
-    return 6 if n <= EXACT_UP_TO else 2
+    """The episodes with one teacher. They are few, since an instance has only one first move to teach."""
+    return 4 if n <= EXACT_UP_TO else 1
+
+
+def _episodes(n: int) -> int:
+    """The episodes on one instance, with all its teachers."""
+    return _repeats(n) * (1 if n <= EXACT_UP_TO else 2)
 
 
 def losses(scores: Tensor, regrets: Tensor) -> tuple[Tensor, Tensor]:
-    """The mean cross-entropy to the teacher, and the mean regret of a move drawn from the scores."""
-    log_chances = scores.log_softmax(dim=1)
-    entropy = -((-regrets / _TEMPERATURE).softmax(dim=1) * log_chances).sum(dim=1)
+    """For each row, the divergence from the teacher's chances, and the regret of a move drawn from the scores."""
+    log_chances, taught = scores.log_softmax(dim=1), (-regrets / _TEMPERATURE).softmax(dim=1)
+    divergence = (torch.xlogy(taught, taught) - taught * log_chances).sum(dim=1)
     regret = (log_chances.exp() * regrets.nan_to_num(posinf=_UNKNOWN).clamp(max=_WORST)).sum(dim=1)
-    return entropy.mean(), regret.mean()
+    return divergence, regret

@@ -21,7 +21,7 @@ from vrpsd_gym.rules import Rules
 from vrpsd_training.episodes import Episodes, sample
 
 EXACT_UP_TO = 12
-_EFFORT = 0.05  # of the search for a tour
+_EFFORT = 0.015  # of the search for a tour
 _RULES = Rules("snp")
 _LEARNER_SHARE = 0.4  # of the episodes
 _STRAYING, _FIRST_STRAYING = 0.04, 0.25  # the chance that the teacher strays at a step, and at the first

@@ -64,15 +64,17 @@ def _geometry(rng: Generator, n: int) -> dict[str, Any]:
     points[0] = depots[rng.choice(4, p=[0.38, 0.32, 0.22, 0.08])]
     if rng.random() < 0.12:
         points[:, 1] *= rng.uniform(0.2, 1)
-    return {"distances": _roads(rng, points)} if rng.random() < 0.08 else {"coords": points}
+    return {"distances": _roads(rng, points)} if rng.random() < 0.1 else {"coords": points}
 
 
 def _roads(rng: Generator, points: Floats) -> Floats:
-    """A matrix that is not Euclidean: of city blocks, or with detours that may differ by direction."""
-    if rng.random() < 0.3:
+    """A matrix that is not Euclidean: of city blocks, with detours, or arbitrary. It may differ by direction."""
+    kind = rng.random()
+    if kind < 0.25:
         return np.abs(points[:, None] - points).sum(axis=2)
-    detours = rng.uniform(1, rng.uniform(1.1, 1.8), (len(points), len(points)))
-    return euclidean(points) * (detours if rng.random() < 0.5 else np.maximum(detours, detours.T))
+    plain, most = (euclidean(points), 1.8) if kind < 0.75 else (1 - np.eye(len(points)), 20)
+    detours = rng.uniform(1, rng.uniform(1.1, most), plain.shape)
+    return plain * (detours if rng.random() < 0.5 else np.maximum(detours, detours.T))
 
 
 def _demands(rng: Generator, n: int, usual: float, capacity: int) -> list[Demand]:
