@@ -47,7 +47,7 @@ def leaderboard_table(summary: Mapping[str, Any], rival: str | None = None) -> T
 def _notes(summary: Mapping[str, Any], rival: str) -> list[str]:
     notes = [
         f"won-tied-lost: instances against {rival}.",
-        "time: the median for one instance. It leaves out a tour search that the run had already made.",
+        "time: the median for one instance. A search that policies share counts for each.",
     ]
     notes += [reference_note(policy["name"]) for policy in summary["policies"] if policy["sees_demands"]]
     if len(versions := summary["packages"].get("vrpsd-gym", ())) > 1:

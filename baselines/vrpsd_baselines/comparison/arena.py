@@ -1,6 +1,5 @@
 """Where policies meet: one instance, its rules and a seed's scenarios, for one vehicle or for a fleet."""
 
-import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -17,6 +16,7 @@ from vrpsd_gym.players import player_for
 from vrpsd_gym.policy import Planner
 from vrpsd_gym.rules import Rules
 from vrpsd_gym.sources import make_instance, refuse_for_a_fleet, resolve, split_options
+from vrpsd_gym.timing import Stopwatch
 
 
 class Arena(ABC):
@@ -87,10 +87,10 @@ class VehicleArena(Arena):
 
     def play(self, policy: Any, episodes: int, jobs: int = 1) -> tuple[Evaluation, Callable[[], Any]]:
         self.game.begin(range(1))  # the time to load Numba belongs to no policy
-        start = time.perf_counter()
-        player = player_for(policy, self.game)
-        evaluation = evaluate_player(player, episodes, jobs)
-        return replace(evaluation, seconds=time.perf_counter() - start), lambda: record(player)
+        with Stopwatch() as watch:
+            player = player_for(policy, self.game)
+            evaluation = evaluate_player(player, episodes, jobs)
+        return replace(evaluation, seconds=watch.seconds), lambda: record(player)
 
     def episode(self, policy: Any, number: int) -> Episode:
         return record(player_for(policy, self.game), number)

@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import time
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -19,6 +18,7 @@ from vrpsd_gym.fleet.game import FleetGame
 from vrpsd_gym.fleet.policy import FleetPlanner
 from vrpsd_gym.fleet.sources import make_fleet_instance
 from vrpsd_gym.policy import Planner, Policy
+from vrpsd_gym.timing import Stopwatch
 
 
 class FleetArena(Arena):
@@ -48,10 +48,10 @@ class FleetArena(Arena):
         return 0.0
 
     def play(self, policy: Any, episodes: int, jobs: int = 1) -> tuple[Evaluation, Callable[[], Any]]:
-        start = time.perf_counter()
-        planned = policy.plan(self.instance) if isinstance(policy, FleetPlanner) else policy
-        evaluation = evaluate_fleet(planned, self.instance, episodes, self.seed, jobs, **self._options)
-        return replace(evaluation, seconds=time.perf_counter() - start), lambda: self.episode(planned, 0)
+        with Stopwatch() as watch:
+            planned = policy.plan(self.instance) if isinstance(policy, FleetPlanner) else policy
+            evaluation = evaluate_fleet(planned, self.instance, episodes, self.seed, jobs, **self._options)
+        return replace(evaluation, seconds=watch.seconds), lambda: self.episode(planned, 0)
 
     def episode(self, policy: Any, number: int) -> FleetCore:
         return play_episode(policy, self.instance, self.seed, number, **self._options)

@@ -1,7 +1,6 @@
 """`tabutwin`: the fixed routes of Das's tabu search (2004, §6.3), which his dynamic policies start from."""
 
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import ClassVar
 
 from vrpsd_baselines.fleet.driving import FixedRoutes
@@ -12,6 +11,7 @@ from vrpsd_gym.checks import whole
 from vrpsd_gym.errors import notify
 from vrpsd_gym.fleet.instance import FleetInstance
 from vrpsd_gym.fleet.policy import FleetPlanner, FleetPolicy
+from vrpsd_gym.timing import shared_work
 
 _LONGEST_DEFAULT = 120  # seconds, by the forecast
 
@@ -73,6 +73,6 @@ def _iteration_seconds(instance: FleetInstance) -> float:
     return 2e-4 + 1e-5 * instance.vehicles + (8 + route_length(instance) / 2) * pricing_seconds(instance)
 
 
-@lru_cache(64)
+@shared_work(64)
 def _routes(instance: FleetInstance, iterations: int, tenure: int | None, seed: int) -> tuple[Route, ...]:
     return tuple(TabuSearch(instance, seed, tenure).run(iterations)) or ((),)

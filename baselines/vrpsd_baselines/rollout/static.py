@@ -5,7 +5,6 @@ least cost on average over the load that is left by then.
 """
 
 from dataclasses import replace
-from functools import lru_cache
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from vrpsd_baselines.tours import price
 from vrpsd_gym.instance import Instance
 from vrpsd_gym.progress import progress
 from vrpsd_gym.rules import Rules
+from vrpsd_gym.timing import shared_work
 
 
 def static_rollout(instance: Instance, rules: Rules, base: Plan) -> Plan:
@@ -25,7 +25,7 @@ def static_rollout(instance: Instance, rules: Rules, base: Plan) -> Plan:
     return min(base, tour, key=lambda order: price(instance, rules, np.array(order, np.int64)))
 
 
-@lru_cache(maxsize=8)
+@shared_work(8)
 def _settle(instance: Instance, rules: Rules, plan: Plan) -> Plan:
     pricer, distances = Pricer(instance, rules, rules.b > 0), instance.distances
     tour, here, chances = [], 0, np.append(1.0, np.zeros(instance.capacity))

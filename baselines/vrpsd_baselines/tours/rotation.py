@@ -4,8 +4,6 @@ All n rotations cost O(n²·Q·K). Past `_MOST_WORK` operations they are ranked 
 the best are priced exactly. If even that is too much, those that enter far from the depot are left out.
 """
 
-from functools import lru_cache
-
 import numpy as np
 
 from vrpsd_baselines.tours.coarse import coarsened
@@ -16,6 +14,7 @@ from vrpsd_gym.arrays import Ints
 from vrpsd_gym.instance import Instance
 from vrpsd_gym.progress import track
 from vrpsd_gym.rules import Rules
+from vrpsd_gym.timing import shared_work
 
 _MOST_WORK = 8e9
 _COARSE_CAPACITY = 1024
@@ -54,7 +53,7 @@ def das_seconds(instance: Instance, rules: Rules) -> float:
     return max(2 * work, min(size * work, _MOST_WORK)) / WORK_PER_SECOND + 6e-5 * size + 3e-8 * size**2
 
 
-@lru_cache(maxsize=8)
+@shared_work(8)
 def _das_tour(instance: Instance, rules: Rules) -> Ints:
     distances = submatrix(instance, instance.customers)
     return best_rotation(

@@ -6,7 +6,6 @@ A few customers are put in every order. Otherwise tours are annealed and bred on
 
 import itertools
 import math
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -20,6 +19,7 @@ from vrpsd_gym.checks import number
 from vrpsd_gym.errors import VRPSDError
 from vrpsd_gym.instance import Instance
 from vrpsd_gym.rules import Rules
+from vrpsd_gym.timing import shared_work
 
 _TOURS = 6
 _LONGEST_SEARCH = 8.5  # nominal seconds, at an effort of 1
@@ -92,7 +92,7 @@ def _priced(pricing: float, seconds: float) -> int:
     return max(2, min(_TOURS, int(0.2 * seconds / max(pricing, 1e-9))))
 
 
-@lru_cache(maxsize=8)
+@shared_work(8)
 def _search(
     instance: Instance, rules: Rules, seed: int, effort: float, recourse: str, time_limit: float
 ) -> tuple[Ints, ...]:

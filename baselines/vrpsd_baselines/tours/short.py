@@ -1,7 +1,6 @@
 """A short tour that ignores the demands: Christofides', improved by 2-opt and PyVRP. O(n³)."""
 
 from collections.abc import Iterable
-from functools import lru_cache
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from vrpsd_baselines.tours.tour import tour_length
 from vrpsd_baselines.tours.two_opt import two_opt
 from vrpsd_gym.arrays import Floats, Ints, frozen
 from vrpsd_gym.instance import Instance
+from vrpsd_gym.timing import shared_work
 
 _ROUNDING = 1e-12
 
@@ -47,12 +47,12 @@ def submatrix(instance: Instance, nodes: Ints | tuple[int, ...]) -> Floats:
     return instance.distances if len(kept) > instance.n else frozen(instance.distances[np.ix_(kept, kept)])
 
 
-@lru_cache(maxsize=8)
+@shared_work(8)
 def _christofides(instance: Instance, nodes: tuple[int, ...]) -> Christofides:
     return christofides(submatrix(instance, nodes))
 
 
-@lru_cache(maxsize=8)
+@shared_work(8)
 def _short_tour(instance: Instance, nodes: tuple[int, ...]) -> Ints:
     distances, size = submatrix(instance, nodes), len(nodes) - 1
     tour = two_opt(distances, np.append(0, _christofides(instance, nodes).tour))[1:]
