@@ -1,12 +1,16 @@
-"""Spreading pieces of work over processes, once they prove slow enough to pay for starting them."""
+"""Work in other processes: pieces that prove slow enough to pay for starting them, and long calls into libraries."""
 
+import multiprocessing
+import signal
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import wait
 from contextlib import redirect_stdout
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from vrpsd_gym.checks import whole
+from vrpsd_gym.progress import progress
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -39,6 +43,23 @@ def map_pieces(work: Callable[[T], R], pieces: Sequence[T], jobs: int) -> Iterat
                 delayed(_aside)(work, piece) for piece in left
             )
             return
+
+
+def interruptibly(description: str, work: Callable[..., R], *arguments: Any) -> R:
+    """`work(*arguments)` in a process of its own, with progress, for a library that ignores Ctrl-C while it works."""
+    if multiprocessing.parent_process() is not None:  # a worker is stopped by its parent
+        return work(*arguments)
+    from joblib.externals.loky import ProcessPoolExecutor
+
+    pool = ProcessPoolExecutor(1, initializer=signal.signal, initargs=(signal.SIGINT, signal.SIG_IGN))
+    try:
+        with progress(description) as advance:
+            future = pool.submit(work, *arguments)
+            while not wait([future], 0.2).done:
+                advance(0)
+        return future.result()
+    finally:
+        pool.shutdown(kill_workers=True)
 
 
 def _aside(work: Callable[[T], R], piece: T) -> R:

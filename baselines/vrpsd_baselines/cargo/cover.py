@@ -10,13 +10,13 @@ import numpy as np
 
 from vrpsd_baselines.cargo.sets import TripSets, list_sets
 from vrpsd_baselines.cargo.trips import Trip, trips_cost
+from vrpsd_baselines.matching import HEAVIEST, heaviest_matching
 from vrpsd_gym.arrays import Ints
 from vrpsd_gym.errors import TooLargeError
 from vrpsd_gym.instance import Instance
 from vrpsd_gym.rules import Rules
 
 MOST_MATCHED = 1_500
-_HEAVIEST = 2**52  # rustworkx matches by whole weights
 
 
 def largest_set(instance: Instance, above: float) -> int:
@@ -63,20 +63,15 @@ def cover(instance: Instance, rules: Rules, demands: Ints) -> list[Trip]:
 
 def _matched(sets: TripSets, n: int) -> list[int]:
     """The pairs that save the most over single trips, and the others alone."""
-    import rustworkx
-
     customers, pairs = sets.orders[0][:, 0], sets.orders[1]
     place = np.zeros(n + 1, np.int64)
     place[customers] = np.arange(len(customers))
     savings = sets.costs[place[pairs]].sum(axis=1) - sets.costs[len(customers) :]
     useful = np.flatnonzero(savings > 0)
-    weights = np.ceil(savings[useful] / (savings.max() or 1) * _HEAVIEST).astype(np.int64)
-    graph: rustworkx.PyGraph[None, tuple[int, int]] = rustworkx.PyGraph()
-    edges = zip(weights.tolist(), (useful + len(customers)).tolist(), strict=True)
-    graph.extend_from_weighted_edge_list(list(zip(*place[pairs[useful]].T.tolist(), edges, strict=True)))
-    matching = rustworkx.max_weight_matching(graph, weight_fn=lambda edge: edge[0])
-    alone = set(range(len(customers))).difference(*matching)
-    return sorted([*alone, *(graph.get_edge_data(*ends)[1] for ends in matching)])
+    weights = np.ceil(savings[useful] / (savings.max() or 1) * HEAVIEST).astype(np.int64)
+    taken = useful[heaviest_matching(place[pairs[useful]], weights)]
+    alone = np.setdiff1d(np.arange(len(customers)), place[pairs[taken]])
+    return [*alone.tolist(), *(taken + len(customers)).tolist()]
 
 
 def _greedy(sets: TripSets) -> list[int]:

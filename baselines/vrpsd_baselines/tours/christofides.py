@@ -8,12 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from vrpsd_baselines.matching import HEAVIEST, heaviest_matching
 from vrpsd_baselines.tours.tour import tour_length
 from vrpsd_gym.arrays import Floats, Ints
 
 _EXACT_MATCHING = 600
 _NEIGHBOURS = 10
-_HEAVIEST = 2**52  # rustworkx matches by whole weights
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,22 +52,15 @@ def _spanning_tree(distances: Floats) -> Ints:
 
 def _matching(distances: Floats, exact: bool) -> Ints:
     """The pairs of a shortest perfect matching: among all edges, or among those to near neighbours."""
-    import rustworkx
-
     size = len(distances)
     allowed = np.full((size, size), exact)
     if not exact:
         np.put_along_axis(allowed, np.argpartition(distances, _NEIGHBOURS)[:, : _NEIGHBOURS + 1], True, 1)
         allowed[np.arange(0, size, 2), np.arange(1, size, 2)] = True  # so that a perfect matching exists
-    ends, others = np.nonzero(np.triu(allowed | allowed.T, 1))
-    lengths = distances[ends, others]
-    weights = 1 + np.rint((1 - lengths / (lengths.max(initial=0) or 1)) * _HEAVIEST).astype(np.int64)
-    graph: rustworkx.PyGraph[None, int] = rustworkx.PyGraph()
-    graph.extend_from_weighted_edge_list(
-        list(zip(ends.tolist(), others.tolist(), weights.tolist(), strict=True))
-    )
-    pairs = rustworkx.max_weight_matching(graph, max_cardinality=True, weight_fn=int)
-    return np.array(sorted(map(sorted, pairs)), np.int64).reshape(-1, 2)
+    edges = np.argwhere(np.triu(allowed | allowed.T, 1))
+    lengths = distances[*edges.T]
+    weights = 1 + np.rint((1 - lengths / (lengths.max(initial=0) or 1)) * HEAVIEST).astype(np.int64)
+    return edges[heaviest_matching(edges, weights, largest=True)]
 
 
 def _shortcut_circuit(edges: Ints, size: int) -> Ints:
