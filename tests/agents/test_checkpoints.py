@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 import torch
 
+import surface
 from vrpsd_agents import load_network, load_policy, save_network
 from vrpsd_agents.checkpoint import SHIPPED
 from vrpsd_agents.policy import NetworkPlanner, score
@@ -25,12 +26,12 @@ def test_a_saved_network_plays_the_same_by_each_of_its_paths(network, tmp_path):
 
 
 def test_version_1_keeps_its_meaning():
-    """The shipped weights' scores for one scene. A change to the features or the layers moves them."""
+    """A released checkpoint's scores for one scene. A change to the features or the layers moves them."""
     demands = [Demand.uniform(1, 5), Demand.poisson(2), 3, Demand.bernoulli(0.5, 4)]
     instance = Instance(coords=[[0, 0], [3, 4], [6, 1], [-2, 5], [1, -3]], capacity=7, demands=demands)
     scenes = Scenes(np.array([0]), np.array([1]), np.array([3]), np.array([[0, 0, -1, -1, -1]], np.int32))
-    scores = score(load_network(), Layouts.of(instance), scenes)[0, [0, 2, 3, 4]]
-    np.testing.assert_allclose(scores, [-12.509, -7.851, -7.798, -16.855], atol=2e-3)
+    scores = score(load_network(surface.FOLDER / "run-v1"), Layouts.of(instance), scenes)[0, [0, 2, 3, 4]]
+    np.testing.assert_allclose(scores, [0.05501, 1.06388, -0.73302, -0.93353], atol=1e-4)
 
 
 def test_the_shipped_files_are_small():

@@ -2,11 +2,14 @@
 
 import json
 import random
+import shutil
 
 import numpy as np
 import pytest
 import torch
+from safetensors.torch import load_file
 
+import surface
 from support import run_cli
 from vrpsd_agents import load_network, load_policy
 from vrpsd_agents.policy import score
@@ -101,6 +104,14 @@ def test_a_deepened_network_starts_as_it_was_and_trains_its_new_layers(layers, t
     )
     moved = load_network(train(tmp_path / "moved", **settings).folder)
     assert [bool(layer.merge.weight.abs().max() > 1e-6) for layer in moved.layers] == [True] * layers
+
+
+def test_a_released_run_resumes_with_its_history_and_its_optimisers(tmp_path):
+    shutil.copytree(surface.FOLDER / "run-v1", tmp_path / "run")
+    history = json.loads((tmp_path / "run" / "run.json").read_text())["history"]
+    steps = load_file(tmp_path / "run" / "state.safetensors")["optimiser1/0/step"].item()
+    assert resume(tmp_path / "run", rounds=2).history[:-1] == history
+    assert steps < load_file(tmp_path / "run" / "state.safetensors")["optimiser1/0/step"].item()
 
 
 def test_the_seed_matters(tmp_path):
