@@ -174,6 +174,10 @@ class Planner(ABC):
         self.check(instance, rules)
         return self.build(instance, rules)
 
+    def _revision(self) -> str:
+        """A digest of any data that it ships with, so that saved results of other data are not reused."""
+        return ""
+
     def _played_under(self, rules: Rules) -> Rules:
         return replace(rules, reveal="start") if self.sees_demands else rules
 

@@ -1,9 +1,10 @@
 """The policy `agent`. The catalog imports this module, so it imports no torch."""
 
+import hashlib
 import os
 from dataclasses import dataclass
 
-from vrpsd_agents.checkpoint import SHIPPED, read_description
+from vrpsd_agents.checkpoint import SHIPPED, read_description, weights_path
 from vrpsd_gym.errors import VRPSDError, require_extra
 from vrpsd_gym.files import FilePath
 from vrpsd_gym.instance import Instance
@@ -33,7 +34,16 @@ class Agent(Planner):
 
     def check(self, instance: Instance, rules: Rules) -> None:
         require_extra("learn", "The policy 'agent'", "torch", "safetensors")
-        read_description(SHIPPED if self.path is None else self.path)
+        read_description(self._checkpoint)
+
+    @property
+    def _checkpoint(self) -> FilePath:
+        return SHIPPED if self.path is None else self.path
+
+    def _revision(self) -> str:
+        return (
+            hashlib.sha256(weights_path(SHIPPED).read_bytes()).hexdigest()[:16] if self.path is None else ""
+        )
 
     def seconds(self, instance: Instance, rules: Rules, episodes: int) -> float:
         from vrpsd_agents.features import FIRST_CUSTOMER, HORIZON
@@ -41,7 +51,9 @@ class Agent(Planner):
         customers = len(instance.customers)
         tokens = [FIRST_CUSTOMER + min(left, HORIZON) for left in range(1, customers + 1)]
         decisions = 1 + min(instance.fill_rate / max(customers, 1), 1)  # for each customer, with refills
-        return _IMPORT_SECONDS + episodes * decisions * sum(t * (5e-6 + 4e-8 * t) for t in tokens)
+        shape = read_description(self._checkpoint)["network"]
+        a_layer = sum(t * shape["width"] * (3e-10 * shape["width"] + 1.6e-10 * t) for t in tokens)
+        return _IMPORT_SECONDS + episodes * decisions * shape["layers"] * a_layer
 
     def build(self, instance: Instance, rules: Rules) -> Policy:
         from vrpsd_agents.checkpoint import load_network

@@ -21,6 +21,7 @@ from vrpsd_baselines.comparison.lineup import named, objection
 from vrpsd_gym.errors import Notice, VRPSDError
 from vrpsd_gym.evaluation import Evaluation
 from vrpsd_gym.files import write_text
+from vrpsd_gym.policy import Planner
 from vrpsd_gym.rules import rules_form
 
 VERSION = 1
@@ -46,6 +47,12 @@ class Contender:
         """What `evaluate` takes."""
         return named({self.name: self.load() if self.load else self.name})[self.name]
 
+    @cached_property
+    def revision(self) -> str:
+        """Stands for the fingerprint of a planner that ships with weights."""
+        planner = None if self.load else self.policy()
+        return planner._revision() if isinstance(planner, Planner) else ""
+
 
 @dataclass(frozen=True, eq=False)
 class Piece:
@@ -67,7 +74,7 @@ class Piece:
             "seed": arena.seed,
             "episodes": self.episodes,
             "policy": contender and contender.name,
-            "fingerprint": contender and contender.fingerprint,
+            "fingerprint": contender and (contender.fingerprint or contender.revision),
         }
 
     def path(self, folder: Path) -> Path:

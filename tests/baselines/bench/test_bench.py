@@ -12,7 +12,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
+import surface
 from support import run_cli, small_instance
+from vrpsd_agents import planner
 from vrpsd_baselines import make_policy, solve_exact
 from vrpsd_baselines.bench.pieces import Piece
 from vrpsd_gym import make_instance
@@ -140,6 +142,14 @@ def test_an_edited_policy_is_not_taken_from_old_pieces(bench):
     Path("bench_own.py").write_text(OWN + "\n# edited\n")
     bench("bench_own:first")
     assert len(list(Path("runs/bench-files/pieces").iterdir())) == 4 * 3
+
+
+def test_other_shipped_weights_are_not_taken_from_old_pieces(bench, monkeypatch):
+    pytest.importorskip("torch")
+    for shipped, pieces in ((planner.SHIPPED, 2), (planner.SHIPPED, 2), (surface.FOLDER / "run-v1", 3)):
+        monkeypatch.setattr(planner, "SHIPPED", shipped)
+        bench("agent")
+        assert len(list(Path("runs/bench-files/pieces").iterdir())) == 4 * pieces
 
 
 def test_results_are_identical_on_processes_and_on_a_cluster_that_loses_a_worker(bench):
