@@ -15,14 +15,15 @@ from typing import Any
 
 import numpy as np
 import torch
-from common import CAPACITIES, DATA, isolated, print_table, timed
+from common import DATA, isolated, print_table, timed
 
 from vrpsd_baselines import make_policy, solve_exact
+from vrpsd_baselines.experiments.benchmark_files import NOVOA_CAPACITIES, VRP_REP_CAPACITIES
 from vrpsd_gym import Instance, Notice, evaluate, load_instance, make_instance
 from vrpsd_gym.statistics import half_width
 
 FIRST_SEED = 5000
-NOVOA = {40: (183, 116), 60: (274, 175), 100: (457, 291)}
+NOVOA_SIZES = 40, 60, 100
 
 PROVABLE = ("cyclic", "split-alg", "unsplit-alg", "stochastic-tour", "zhao-xiao")
 RIVALS = ("restocking", *PROVABLE, "rollout", "window:effort=0.25")
@@ -52,7 +53,11 @@ def generated(name: str, count: int) -> list[Instance]:
 
 def novoa_files(n: int) -> list[Instance]:
     """The five layouts, each at both capacities."""
-    return [load_instance(DATA / f"novoa/i_{n}r{k}.dat", capacity=q) for q in NOVOA[n] for k in range(1, 6)]
+    return [
+        load_instance(DATA / f"novoa/i_{n}r{k}.dat", capacity=q)
+        for q in NOVOA_CAPACITIES[n]
+        for k in range(1, 6)
+    ]
 
 
 def optimum() -> None:
@@ -86,13 +91,13 @@ def against_rivals(sets: dict[str, list[Instance]], episodes: int, rivals: Seque
 
 def novoa() -> None:
     """Targets at 40 and 60 customers: 4% below `restocking`, and below `rollout` and every provable policy."""
-    against_rivals({f"{n} customers": novoa_files(n) for n in (40, 60, 100)}, 40, RIVALS)
+    against_rivals({f"{n} customers": novoa_files(n) for n in NOVOA_SIZES}, 40, RIVALS)
 
 
 def christiansen_files() -> list[Instance]:
     """All 40, by name, with Poisson demands and rounded distances."""
     paths = sorted(DATA.glob("vrp-rep/*.xml"))
-    return [load_instance(path, capacity=CAPACITIES.get(path.stem)) for path in paths]
+    return [load_instance(path, capacity=VRP_REP_CAPACITIES.get(path.stem)) for path in paths]
 
 
 def christiansen() -> None:
@@ -104,7 +109,7 @@ def christiansen() -> None:
 def apex() -> None:
     """It is slow, so it plays a narrower window, half of Novoa's cases, every fifth file, and 10 scenarios."""
     sets = {"Christiansen–Lysgaard": christiansen_files()[::5]}
-    sets |= {f"Novoa, {n} customers": novoa_files(n)[::2] for n in NOVOA}
+    sets |= {f"Novoa, {n} customers": novoa_files(n)[::2] for n in NOVOA_SIZES}
     rows = ([label, len(one), gap("agent", "apex:width=12", one, 10)] for label, one in sets.items())
     print_table(["Set", "Instances", "`agent` against `apex:width=12`"], rows)
 
@@ -146,7 +151,8 @@ def speed() -> None:
         for n, episodes in ((7, 1000), (20, 1000), (60, 100), (1000, 8)):
             setup = f"""
                 from vrpsd_baselines import make_policy
-                from vrpsd_gym import Rules, evaluate, make_instance
+                from vrpsd_baselines.experiments.benchmark_files import NOVOA_CAPACITIES, VRP_REP_CAPACITIES
+from vrpsd_gym import Rules, evaluate, make_instance
                 agent, instance = make_policy("agent"), make_instance("das:n={n}")
                 """
             played = f"evaluate(agent, instance, {episodes}) and agent.seconds(instance, Rules(), {episodes})"

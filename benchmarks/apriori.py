@@ -6,9 +6,10 @@ import warnings
 from collections.abc import Iterator
 from statistics import fmean
 
-from common import CAPACITIES, DATA, isolated, print_table, timed
+from common import DATA, isolated, print_table, timed
 
 from vrpsd_baselines import make_policy
+from vrpsd_baselines.experiments.benchmark_files import VRP_REP_CAPACITIES
 from vrpsd_gym import Instance, Notice, Rules, evaluate, load_instance, make_instance
 
 Rows = Iterator[tuple[object, ...]]
@@ -69,7 +70,11 @@ def hindsight_times() -> Rows:
 def against_references() -> Rows:
     with (REFERENCE / "christiansen-lysgaard.csv").open() as file:
         published = [
-            (f"vrp-rep/{row['instance']}.xml", CAPACITIES.get(row["instance"]), float(row["bks_classical"]))
+            (
+                f"vrp-rep/{row['instance']}.xml",
+                VRP_REP_CAPACITIES.get(row["instance"]),
+                float(row["bks_classical"]),
+            )
             for row in csv.DictReader(file)
         ]
     with (REFERENCE / "prototype.csv").open() as file:

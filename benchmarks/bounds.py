@@ -13,13 +13,13 @@ from collections.abc import Iterator
 from common import DATA, isolated, print_table, timed
 
 from vrpsd_baselines import lower_bound, make_policy
+from vrpsd_baselines.experiments.benchmark_files import NOVOA_CAPACITIES
 from vrpsd_baselines.tours import short_tour
 from vrpsd_gym import load_instance
 from vrpsd_gym.demand import Demand
 from vrpsd_gym.errors import Notice
 from vrpsd_gym.sources import make_instance
 
-NOVOA = {20: (91, 58), 30: (137, 87), 40: (183, 116), 60: (274, 175)}
 SETUP = """
     import warnings
     from vrpsd_baselines import lower_bound
@@ -33,8 +33,8 @@ SETUP = """
 def novoa_rows(files: int) -> Iterator[list[object]]:
     """How far the `window` policy's exact cost is above the bound."""
     all_gaps = []
-    for n, capacities in NOVOA.items():
-        for capacity in capacities:
+    for n in (20, 30, 40, 60):
+        for capacity in NOVOA_CAPACITIES[n]:
             gaps, times = [], []
             for k in range(1, files + 1):
                 instance = load_instance(DATA / "novoa" / f"i_{n}r{k}.dat", capacity=capacity)

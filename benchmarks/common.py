@@ -14,7 +14,6 @@ T = TypeVar("T")
 
 # The public benchmark files, which the project does not ship. `VRPSD_DATA` names their folder.
 DATA = Path(os.environ.get("VRPSD_DATA") or Path(__file__).resolve().parents[2] / "shared" / "data")
-CAPACITIES = {"E-n22-k4": 60, "P-n22-k8": 30, "E-n33-k4": 800}  # these VRP-REP files scale only their demands
 
 
 def timed(work: Callable[[], T]) -> tuple[T, float]:

@@ -9,6 +9,10 @@ from vrpsd_gym.errors import Notice, VRPSDError, notify
 from vrpsd_gym.formats import load_instance
 from vrpsd_gym.instance import Instance
 
+# Novoa's files hold no capacity: each size is played at two. These VRP-REP files scale only their demands.
+NOVOA_CAPACITIES = {20: (91, 58), 30: (137, 87), 40: (183, 116), 60: (274, 175), 100: (457, 291)}
+VRP_REP_CAPACITIES = {"E-n22-k4": 60, "P-n22-k8": 30, "E-n33-k4": 800}
+
 
 def find_files(settings: Settings, names: Iterable[str], benchmark: str) -> dict[str, Path]:
     """The paths of those `names` that are in the folder, or one level below it. Case does not count."""

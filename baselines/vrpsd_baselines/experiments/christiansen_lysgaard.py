@@ -6,7 +6,7 @@ import numpy as np
 
 from vrpsd_baselines.catalog import make_policy
 from vrpsd_baselines.experiments.base import Experiment, Result, Settings, estimate
-from vrpsd_baselines.experiments.benchmark_files import find_files, read_file
+from vrpsd_baselines.experiments.benchmark_files import VRP_REP_CAPACITIES, find_files, read_file
 from vrpsd_gym.instance import Instance
 from vrpsd_gym.tables import Table, fixed
 
@@ -55,11 +55,6 @@ _BEST_ROUTES = {
     "P-n60-k15": 1085.49,
 }
 _UNPROVEN = ("A-n60-k9", "E-n51-k5")
-_CAPACITIES = {
-    "E-n22-k4": 60,
-    "P-n22-k8": 30,
-    "E-n33-k4": 800,
-}  # these files scale the means, but not the capacity
 _POLICIES = ("restocking", "apriori", "window")
 _QUICK_FILES = 8
 
@@ -76,7 +71,7 @@ def _run(settings: Settings) -> Result:
     files = find_files(settings, (f"{name}.xml" for name in _BEST_ROUTES), "Christiansen and Lysgaard's set")
     names = [file.removesuffix(".xml") for file in files]
     names = names[:: settings.pick(1, -(-len(names) // _QUICK_FILES))]
-    instances = [read_file(files[f"{name}.xml"], _CAPACITIES.get(name)) for name in names]
+    instances = [read_file(files[f"{name}.xml"], VRP_REP_CAPACITIES.get(name)) for name in names]
     effort = settings.pick(1.0, 0.2)
     costs = np.array(settings.map(partial(_costs, effort, settings.seed), instances, "Instances"), float)
     published = np.array([_BEST_ROUTES[name] for name in names])

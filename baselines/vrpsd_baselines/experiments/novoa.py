@@ -7,14 +7,14 @@ import numpy as np
 
 from vrpsd_baselines.catalog import make_policy
 from vrpsd_baselines.experiments.base import Experiment, Result, Settings, average, percentages
-from vrpsd_baselines.experiments.benchmark_files import find_files, read_file
+from vrpsd_baselines.experiments.benchmark_files import NOVOA_CAPACITIES, find_files, read_file
 from vrpsd_baselines.window import Window
 from vrpsd_gym.evaluation import Evaluation, evaluate
 from vrpsd_gym.instance import Instance
 from vrpsd_gym.rules import Rules
 from vrpsd_gym.tables import Table, fixed
 
-_CAPACITIES = {30: (137, 87), 40: (183, 116), 60: (274, 175)}
+_SIZES = 30, 40, 60
 _LAYOUTS = 5
 _POLICIES = ("restocking", "apriori", "window", "window, unsplit")
 
@@ -49,7 +49,7 @@ def _evaluations(effort: float, episodes: int, case: _Case) -> list[Evaluation]:
 
 def _cases(settings: Settings) -> list[_Case]:
     layouts = range(1, settings.pick(_LAYOUTS, 1) + 1)
-    wanted = [(f"i_{n}r{k}.dat", size) for n, sizes in _CAPACITIES.items() for size in sizes for k in layouts]
+    wanted = [(f"i_{n}r{k}.dat", size) for n in _SIZES for size in NOVOA_CAPACITIES[n] for k in layouts]
     files = find_files(settings, (file for file, _ in wanted), "Novoa's set")
     return [
         _Case(file, read_file(files[file], capacity), settings.seed * 100 + k)
