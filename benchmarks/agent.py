@@ -2,7 +2,7 @@
 
     python benchmarks/agent.py [optimum] [novoa] [christiansen] [apex] [rules] [speed] [example]
 
-Without a name it runs them all, in about a quarter of an hour on one core. Every policy plays the same
+Without a name it runs them all, in about three quarters of an hour on one core. Every policy plays the same
 scenarios of an instance. A cell is the mean over the instances, with half the width of its 95% interval.
 """
 
@@ -22,11 +22,11 @@ from vrpsd_baselines.experiments.benchmark_files import NOVOA_CAPACITIES, VRP_RE
 from vrpsd_gym import Instance, Notice, evaluate, load_instance, make_instance
 from vrpsd_gym.statistics import half_width
 
-FIRST_SEED = 5000
+FIRST_SEED = 6000
 NOVOA_SIZES = 40, 60, 100
 
 PROVABLE = ("cyclic", "split-alg", "unsplit-alg", "stochastic-tour", "zhao-xiao")
-RIVALS = ("restocking", *PROVABLE, "rollout", "window:effort=0.25")
+RIVALS = ("restocking", *PROVABLE, "rollout", "window")
 
 
 @cache
@@ -64,7 +64,7 @@ def optimum() -> None:
     """Targets: at most 1.0% at 10 customers, and 2% at 20."""
 
     def rows() -> Iterator[list[object]]:
-        for n, count, episodes in ((10, 25, 100), (20, 5, 100)):
+        for n, count, episodes in ((10, 50, 100), (20, 25, 100)):
             families = [
                 f"das:n={n},fill={fill},depot={depot}"
                 for depot in ("centre", "corner")
@@ -107,11 +107,11 @@ def christiansen() -> None:
 
 
 def apex() -> None:
-    """It is slow, so it plays a narrower window, half of Novoa's cases, every fifth file, and 10 scenarios."""
-    sets = {"Christiansen–Lysgaard": christiansen_files()[::5]}
-    sets |= {f"Novoa, {n} customers": novoa_files(n)[::2] for n in NOVOA_SIZES}
-    rows = ([label, len(one), gap("agent", "apex:width=12", one, 10)] for label, one in sets.items())
-    print_table(["Set", "Instances", "`agent` against `apex:width=12`"], rows)
+    """It is slow, so it plays 10 scenarios, half of Novoa's largest cases, and every fifth file."""
+    sets = {f"Novoa, {n} customers": novoa_files(n)[:: 1 + (n > 60)] for n in NOVOA_SIZES}
+    sets["Christiansen–Lysgaard"] = christiansen_files()[::5]
+    rows = ([label, len(one), gap("agent", "apex", one, 10)] for label, one in sets.items())
+    print_table(["Set", "Instances", "`agent` against `apex`"], rows)
 
 
 def rules() -> None:
