@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 from gymnasium import spaces
 
-from vrpsd_gym.errors import DoesNotFitError, VRPSDError
+from vrpsd_gym.errors import DoesNotFitError, VRPSDError, notify
 
 T = TypeVar("T")
 
@@ -33,6 +33,11 @@ class Caller:
         self._takes = _named_arguments(self._function, _FOR_ALL + _FOR_MODELS * self._predicts)
         self._seen = policy.observation_space if is_model(policy) else None
         self._scaler = policy.get_vec_normalize_env() if hasattr(policy, "get_vec_normalize_env") else None
+        if self._scaler is None and self._seen is not None and _saw_scaled_observations(policy):
+            notify(
+                "The model was trained on normalised observations, but has no statistics for them now, so its costs "
+                "will be too high. Load it with env=VecNormalize.load(file, env), and pass that model."
+            )
         self._memory, self._first = None, True
 
     def begin(self) -> None:
@@ -70,6 +75,21 @@ class Caller:
             )
             view = np.array([spaces.flatten(space, row) for row in rows])
         return view if self._scaler is None else self._scaler.normalize_obs(view)
+
+
+def _saw_scaled_observations(model: Any) -> bool:
+    """Whether a model trained behind `VecNormalize`, and its last observation lay outside its space."""
+    last, seen = getattr(model, "_last_obs", None), model.observation_space
+    if last is None or getattr(model, "_last_original_obs", None) is None:
+        return False
+    parts = (
+        [(last[key], part) for key, part in seen.items()] if isinstance(seen, spaces.Dict) else [(last, seen)]
+    )
+    return any(
+        (values != np.clip(values, part.low, part.high).astype(part.dtype)).any()
+        for values, part in parts
+        if isinstance(part, spaces.Box)
+    )
 
 
 def _named_arguments(function: Callable[..., Any], offered: Iterable[str]) -> list[str]:

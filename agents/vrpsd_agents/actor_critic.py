@@ -11,7 +11,7 @@ from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 from torch.nn import functional
 
-from vrpsd_agents.network import NEVER, AttentionNetwork
+from vrpsd_agents.network import NEVER, AttentionNetwork, checked_network
 from vrpsd_agents.policy import NetworkPlanner
 from vrpsd_agents.scenes import Layouts, Scenes, worthwhile
 from vrpsd_gym.arrays import Floats
@@ -23,6 +23,10 @@ from vrpsd_gym.sources import Source, make_instance
 from vrpsd_gym.states import States, settings_for
 
 _GIVE_INSTANCE = 'On one instance, pass policy_kwargs={"instance": instance}.'
+_UNWRAP = (
+    "AttentionPolicy needs the observation of VRPSD-v0 as it is. Remove any wrapper that changes it, or give "
+    "VecNormalize norm_obs=False."
+)
 
 
 class Critic(nn.Module):
@@ -69,11 +73,11 @@ class AttentionPolicy(MaskableMultiInputActorCriticPolicy):
         discipline: str = "any",
         **options: Any,
     ) -> None:
+        if "use_sde" in options:
+            raise VRPSDError("AttentionPolicy needs the masks. Use it with sb3_contrib's MaskablePPO.")
         keys = set(getattr(observation_space, "spaces", ()))
         if not {"position", "load", "residual", "fresh", "return_to"} <= keys:
-            raise VRPSDError(
-                "AttentionPolicy needs the observation of VRPSD-v0 as it is. Remove any wrapper that changes it."
-            )
+            raise VRPSDError(_UNWRAP)
         if instance is None and "nodes" not in keys:
             raise VRPSDError(
                 f"AttentionPolicy must be shown the nodes. Make the environment with features=True. {_GIVE_INSTANCE}"
@@ -93,7 +97,7 @@ class AttentionPolicy(MaskableMultiInputActorCriticPolicy):
             )
         self._layouts = None if self.instance is None else Layouts.of(self.instance)
         self.rules = Rules(discipline)
-        self.network = network or AttentionNetwork()
+        self.network = AttentionNetwork() if network is None else checked_network(network)
         self.critic = Critic(self.network.shape["width"])
         self.optimizer = self.optimizer_class(
             self.parameters(), **{"lr": lr_schedule(1), **self.optimizer_kwargs}
@@ -150,6 +154,11 @@ class AttentionPolicy(MaskableMultiInputActorCriticPolicy):
 
     def _states(self, observation: dict[str, Tensor]) -> States:
         """As under the policy's discipline. If the environment's is stricter, its masks narrow them."""
+        counts = torch.cat([observation["load"], observation["residual"]], dim=1)
+        if (counts % 1).any() or (
+            "nodes" in observation and observation["nodes"][..., kernel.RADIUS].min() < 0
+        ):
+            raise VRPSDError(_UNWRAP)
         residual = observation["residual"].cpu().numpy().astype(np.int32)
         columns = [observation[key].cpu().numpy() for key in ("position", "load", "fresh", "return_to")]
         vehicle = np.column_stack([*columns, np.count_nonzero(residual, axis=1)]).astype(np.int64)

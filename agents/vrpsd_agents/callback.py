@@ -11,6 +11,7 @@ from vrpsd_gym.checks import whole
 from vrpsd_gym.errors import TooLargeError, notify
 from vrpsd_gym.evaluation import checked_episodes, evaluate, game_for
 from vrpsd_gym.instance import Instance
+from vrpsd_gym.players import Game, player_for
 from vrpsd_gym.sources import Source
 
 _OPTIMUM_SECONDS = 30
@@ -49,28 +50,32 @@ class GapCallback(BaseCallback):
         self._planners = {
             name: make_policy(name) for name in ([baselines] if isinstance(baselines, str) else baselines)
         }
-        self._instance, self._options = instance, options
+        self._given_instance, self._given_options = instance, options
+        self._env: object = None
         self._every, self._episodes = whole(every, "`every`", 1), checked_episodes(episodes)
         self._seed = whole(seed, "The seed")
-        self._references: dict[str, float] | None = None
+        self._references: dict[str, float] = {}
         self.history: list[dict[str, float]] = []
 
     def _on_training_start(self) -> None:
-        self._measured = self.num_timesteps
-        if self._references is not None:
+        self._measured, self._stepped = self.num_timesteps, -1
+        if self._env is self.training_env:
             return
-        if self._instance is None:
-            self._instance = self.training_env.get_attr("instance", 0)[0]
-        self._options = vars(self.training_env.get_attr("rules", 0)[0]) | self._options
+        env, given = self.training_env, self._given_instance
+        self._instance = env.get_attr("instance", 0)[0] if given is None else given
+        self._options = vars(env.get_attr("rules", 0)[0]) | self._given_options
+        game = game_for(None, self._instance, self._seed, self._options)
+        player_for(self.model, game)  # refuses a model that does not fit, before it trains
         planners = (
             {"optimal": make_policy("optimal")} | self._planners
-            if self._optimum_is_quick()
+            if self._optimum_is_quick(game)
             else self._planners
         )
         self._references = {name: self._evaluate(planner).mean for name, planner in planners.items()}
+        self._env = env
 
-    def _optimum_is_quick(self) -> bool:
-        game, optimal = game_for(None, self._instance, self._seed, self._options), make_policy("optimal")
+    def _optimum_is_quick(self, game: Game) -> bool:
+        optimal = make_policy("optimal")
         example = game.begin(range(1)).instance()
         plans = 1 if isinstance(game.source, Instance) else self._episodes
         with suppress(TooLargeError):
@@ -87,14 +92,17 @@ class GapCallback(BaseCallback):
     def _on_step(self) -> bool:
         if self.num_timesteps >= self._measured + self._every:
             self._measure()
+            self._stepped = self.num_timesteps
         return True
 
     def _on_training_end(self) -> None:
+        if self._stepped == self.num_timesteps:  # that was before the last update
+            self.history.pop()
         self._measure()
 
     def _measure(self) -> None:
         result = self._evaluate(self.model)
-        gaps = {name: result.mean / mean - 1 for name, mean in (self._references or {}).items() if mean}
+        gaps = {name: result.mean / mean - 1 for name, mean in self._references.items() if mean}
         figures = {"eval/cost": result.mean, "eval/repairs": result.repairs / self._episodes}
         figures |= {f"gap/{name}": gap for name, gap in gaps.items()}
         for key, value in figures.items():

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from vrpsd_gym.errors import VRPSDError
-from vrpsd_gym.files import FilePath, atomic_path, write_text
+from vrpsd_gym.files import FilePath, atomic_path, check_writable, write_text
 
 if TYPE_CHECKING:
     from vrpsd_agents.network import AttentionNetwork
@@ -65,12 +65,32 @@ def save_network(
     """Write a checkpoint into the folder `path`. `training` is any JSON that says how it was made."""
     from safetensors.torch import save
 
-    weights = weights_path(path)
+    from vrpsd_agents.network import checked_network
+
+    network, weights = checked_network(network), weights_path(path)
+    file = weights.with_suffix(".json")
+    _spare_other_files(file)
+    description = {"format": FORMAT, "version": VERSION, "network": network.shape, "training": training}
+    try:
+        text = json.dumps(description, indent=2) + "\n"
+    except (TypeError, ValueError) as error:
+        raise VRPSDError(f"`training` must be plain JSON: {error}.") from None
     tensors = {name: tensor.cpu().contiguous() for name, tensor in network.state_dict().items()}
     with atomic_path(weights) as temporary:
         temporary.write_bytes(save(tensors, {FORMAT: str(VERSION)}))
-    description = {"format": FORMAT, "version": VERSION, "network": network.shape, "training": training}
-    write_text(weights.with_suffix(".json"), json.dumps(description, indent=2) + "\n")
+    write_text(file, text)
+
+
+def _spare_other_files(file: Path) -> None:
+    """The description's name follows from the weights', so it may be that of a file which the user did not mean."""
+    if (
+        check_writable(file).exists()
+        and file.stat().st_size
+        and f'"{FORMAT}"'.encode() not in file.read_bytes()
+    ):
+        raise VRPSDError(
+            f"Saving the network would overwrite {file}, which is no checkpoint. Choose another place."
+        )
 
 
 def load_network(path: FilePath | None = None) -> "AttentionNetwork":

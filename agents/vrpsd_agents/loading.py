@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from vrpsd_agents.checkpoint import read_description
+from vrpsd_agents.checkpoint import read_description, weights_path
 from vrpsd_agents.planner import Agent
 from vrpsd_gym.errors import VRPSDError
 from vrpsd_gym.files import FilePath
@@ -17,9 +17,7 @@ def load_policy(path: FilePath, trust_pickle: bool = False) -> Any:
             Stable-Baselines3 zip.
         trust_pickle: Allow a zip. Loading one unpickles it, and so runs any code that its author put there.
     """
-    path = Path(path).expanduser()
-    if not path.exists() and Path(f"{path}.zip").is_file():  # `model.save` adds the suffix
-        path = Path(f"{path}.zip")
+    path = _found(path)
     if not path.exists():
         raise VRPSDError(f"There is no {path}. Give a run's folder, or a Stable-Baselines3 zip.")
     if path.is_dir() or path.suffix in (".json", ".safetensors"):
@@ -37,6 +35,19 @@ def load_policy(path: FilePath, trust_pickle: bool = False) -> Any:
             f"Cannot load {path} as a Stable-Baselines3 model ({type(error).__name__}: {error}). Give a file "
             "that `model.save` wrote, with its policy's class importable."
         ) from error
+
+
+def weight_files(path: FilePath) -> list[Path]:
+    """The files that decide how the policy at `path` plays."""
+    path = _found(path)
+    if path.is_dir():
+        return sorted(path.glob("*.safetensors"))
+    return [weights_path(path) if path.suffix == ".json" else path]
+
+
+def _found(path: FilePath) -> Path:
+    path, zipped = Path(path).expanduser(), Path(f"{path}.zip").expanduser()  # `model.save` adds the suffix
+    return zipped if not path.exists() and zipped.is_file() else path
 
 
 def _algorithm(path: Path) -> Any:

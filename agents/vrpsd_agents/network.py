@@ -5,6 +5,9 @@ whose heads each discount distant tokens at a rate of their own. A scene of T to
 at the width W.
 """
 
+from copy import deepcopy
+from typing import Any, Self
+
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
@@ -68,6 +71,16 @@ class AttentionNetwork(nn.Module):
         """Where the weights are."""
         return self.score.weight.device
 
+    def __getstate__(self) -> dict[str, Any]:
+        """On the CPU, so that a model that was saved on a GPU loads anywhere."""
+        return vars(self if self.device.type == "cpu" else deepcopy(self).cpu())
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        """Unlike a pickle, a copy stays on its device."""
+        copy = memo[id(self)] = type(self).__new__(type(self))
+        vars(copy).update(deepcopy(vars(self), memo))
+        return copy
+
     def forward(self, layouts: Layouts, scenes: Scenes) -> tuple[Tensor, Tensor]:
         """The scores (B, nodes), which are `NEVER` for no candidate, and a vector (B, width) for each scene."""
         view = describe(layouts, scenes)
@@ -92,6 +105,16 @@ class AttentionNetwork(nn.Module):
         for layer in self.layers:
             tokens = layer(tokens, discounts)
         return _normalised(tokens)
+
+
+def checked_network(network: object) -> AttentionNetwork:
+    """The network, if it is one."""
+    if not isinstance(network, AttentionNetwork):
+        raise VRPSDError(
+            f"`network` must be an AttentionNetwork, not {type(network).__name__}. Give load_network(path), or "
+            "model.policy.network of a model with AttentionPolicy."
+        )
+    return network
 
 
 def deepened(network: AttentionNetwork, layers: int) -> AttentionNetwork:

@@ -52,13 +52,15 @@ class VRPSDVecEnv(VecEnv):
         self.seed(int(np.random.default_rng().integers(2**62)) if seed is None else whole(seed, "The seed"))
 
     def reset(self) -> dict[str, Any]:
-        """Begin a new episode in every row. `set_options({"demands": ...})` beforehand replays a scenario."""
+        """Begin a new episode in every row. `set_options` beforehand takes `demands` and `episode`."""
         batch = self._batch
         for row, (seed, options) in enumerate(zip(self._seeds, self._options, strict=True)):
-            for option in set(options) - {"demands"}:
-                raise unknown("option of reset", option, ["demands"])
+            for option in set(options) - {"demands", "episode"}:
+                raise unknown("option of reset", option, ["demands", "episode"])
             if seed is not None:
                 batch.seed(row, seed)
+            if "episode" in options:
+                batch.go_to(row, options["episode"])
             batch.restart(batch.all_rows[row : row + 1], options.get("demands"))
         self._reset_seeds()
         self._reset_options()
@@ -123,6 +125,9 @@ class VRPSDVecEnv(VecEnv):
         return [
             self._batch.instance(row) if attr_name == "instance" else getattr(self, attr_name) for row in rows
         ]
+
+    def has_attr(self, attr_name: str) -> bool:
+        return attr_name == "instance" or hasattr(self, attr_name)
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         raise VRPSDError(f"The rows have no {attr_name!r} to set. Make a new VRPSDVecEnv with other options.")

@@ -1,6 +1,7 @@
 """Saving networks, and loading whatever a user has trained."""
 
 import base64
+import copy
 import json
 import pickle
 import zipfile
@@ -14,7 +15,8 @@ from vrpsd_agents import load_network, load_policy, save_network
 from vrpsd_agents.checkpoint import SHIPPED
 from vrpsd_agents.policy import NetworkPlanner, score
 from vrpsd_agents.scenes import Layouts, Scenes
-from vrpsd_gym import Demand, Instance, VRPSDError, evaluate
+from vrpsd_gym import Demand, Instance, VRPSDError, evaluate, make_instance
+from vrpsd_gym.cli.entrants import fingerprint
 
 
 def test_a_saved_network_plays_the_same_by_each_of_its_paths(network, tmp_path):
@@ -23,6 +25,44 @@ def test_a_saved_network_plays_the_same_by_each_of_its_paths(network, tmp_path):
     for path in (tmp_path, tmp_path / "agent.json", str(tmp_path / "agent.safetensors")):
         assert np.array_equal(evaluate(load_policy(path), episodes=10).costs, expected)
     assert torch.equal(state, torch.get_rng_state())
+
+
+def test_saving_loses_no_other_file_and_leaves_nothing_when_it_is_refused(network, tmp_path):
+    make_instance().save(tmp_path / "town.json")
+    for arguments, message in [
+        ((network, tmp_path / "town.safetensors"), "would overwrite"),
+        ((network, tmp_path / "town.json"), "would overwrite"),
+        (("agent", tmp_path), "must be an AttentionNetwork"),
+        ((network, tmp_path, {"rate": np.float32(1)}), "plain JSON"),
+    ]:
+        with pytest.raises(VRPSDError, match=message):
+            save_network(*arguments)
+    assert [make_instance(file) for file in tmp_path.iterdir()] == [make_instance()]
+
+
+def test_a_pickle_holds_weights_that_were_moved_to_the_cpu_and_a_copy_does_not(network, monkeypatch):
+    """Double precision stands for the other device."""
+    monkeypatch.setattr(type(network), "cpu", lambda self: self.float())
+    monkeypatch.setattr(type(network), "device", torch.device("cuda"))
+    network.double()
+    pickled, copied = pickle.loads(pickle.dumps(network)), copy.deepcopy(network)
+    weights = [one.score.weight for one in (network, copied, pickled)]
+    assert [weight.dtype for weight in weights] == [torch.float64, torch.float64, torch.float32]
+    assert weights[0] is not weights[1] and weights[0].tolist() == weights[1].tolist() == weights[2].tolist()
+
+
+@pytest.mark.parametrize(
+    "spec", ["~/run", "~/run/agent.json", "~/run/agent.safetensors", "~/model", "agent:path=~/run"]
+)
+def test_a_fingerprint_follows_the_weights_however_they_are_named(spec, network, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    found = []
+    for weight in (0, 0, 1):
+        network.score.weight.data[0, 0] = weight
+        save_network(network, tmp_path / "run")
+        (tmp_path / "model.zip").write_text(str(weight))
+        found.append(fingerprint(spec, spec if "=" in spec else None))
+    assert found[0] == found[1] != found[2]
 
 
 def test_version_1_keeps_its_meaning():

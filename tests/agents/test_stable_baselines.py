@@ -1,5 +1,7 @@
 """Stock algorithms, the attention policy and the callback, as a user of Stable-Baselines3 meets them."""
 
+from contextlib import nullcontext
+
 import gymnasium
 import numpy as np
 import pytest
@@ -95,6 +97,35 @@ def test_the_callback_normalises_observations_as_training_does():
     assert callback.history[-1]["eval/cost"] == pytest.approx(played(model, env, 8, 10**6).mean())
 
 
+@pytest.mark.parametrize("keys", [[], ["load"], ["residual"], ["nodes"]])
+def test_normalised_observations_are_noticed_where_they_would_mislead(keys, network, tmp_path, recwarn):
+    def env():
+        return VecNormalize(
+            VRPSDVecEnv(4, "das:n=4", actions="next"), norm_obs=bool(keys), norm_obs_keys=keys or None
+        )
+
+    MaskablePPO("MultiInputPolicy", env(), seed=0, **QUICK).learn(64).save(tmp_path / "model")
+    evaluate(load_policy(tmp_path / "model", trust_pickle=True), "das:n=4", 2)
+    assert any("normalised" in str(warning.message) for warning in recwarn) == bool(keys)
+    with pytest.raises(VRPSDError, match="norm_obs=False") if keys else nullcontext():
+        MaskablePPO(AttentionPolicy, env(), seed=0, policy_kwargs={"network": network}, **QUICK).learn(64)
+
+
+def test_the_callback_follows_each_environment_and_lists_each_step_once():
+    callback = GapCallback(baselines=["nearest"], every=16, episodes=4, verbose=0)
+    for seed, discipline in enumerate(["snp", "unsplit"]):
+        game = {"instance": f"das:n=4,seed={seed}", "discipline": discipline}
+        model = MaskablePPO("MultiInputPolicy", VRPSDVecEnv(**game), seed=0, **QUICK).learn(32, callback)
+        ours, theirs = (
+            evaluate(one, episodes=4, seed=10**6, **game).mean for one in (model, make_policy("nearest"))
+        )
+        assert callback.history[-1]["gap/nearest"] == pytest.approx(ours / theirs - 1)
+    assert [row["steps"] for row in callback.history] == [16, 32, 16, 32]
+    with pytest.raises(VRPSDError, match="not those of this instance"):
+        model.learn(32, GapCallback("das:n=5,seed=0"))
+    assert model.num_timesteps == 0
+
+
 @pytest.mark.parametrize("name", ["agent", "restocking", "optimal"])
 def test_our_policies_work_in_evaluate_policy(name):
     env = Monitor(gymnasium.make("VRPSD-v0", strict=True))
@@ -138,6 +169,10 @@ def test_the_attention_policy_says_what_it_lacks():
         MaskablePPO(AttentionPolicy, VRPSDVecEnv())
     with pytest.raises(VRPSDError, match="no coordinates"):
         MaskablePPO(AttentionPolicy, VRPSDVecEnv(1, matrix, features=True), **QUICK).learn(16)
+    with pytest.raises(VRPSDError, match="MaskablePPO"):
+        PPO(AttentionPolicy, VRPSDVecEnv(features=True))
+    with pytest.raises(VRPSDError, match="load_network"):
+        MaskablePPO(AttentionPolicy, VRPSDVecEnv(features=True), policy_kwargs={"network": "agent"})
     with pytest.raises(VRPSDError, match="another size"):
         MaskablePPO(AttentionPolicy, VRPSDVecEnv(), policy_kwargs={"instance": matrix})
     with pytest.raises(VRPSDError, match="as it is"):

@@ -54,6 +54,15 @@ def test_it_replays_a_scenario():
     assert env.reset()["residual"].tolist() == [[0, 1, 2, 3]] * 2
 
 
+def test_it_goes_to_an_episode_as_a_dummy_vec_env_does():
+    ours = VRPSDVecEnv(2, "das:n=3", seed=5)
+    assert ours.has_attr("instance")
+    theirs = make_vec_env(lambda: gymnasium.make("VRPSD-v0", instance="das:n=3"), 2, seed=5)
+    for env in (ours, theirs):
+        env.set_options({"episode": 3})
+    np.testing.assert_equal(ours.reset(), dict(theirs.reset()))
+
+
 def test_it_renders():
     env = VRPSDVecEnv(1, make_instance(), render_mode="rgb_array", actions="next")
     env.reset()

@@ -53,17 +53,17 @@ def entrant(spec: str, trust_pickle: bool) -> Any:
 
 def fingerprint(spec: str, policy: Any) -> str:
     """A digest of the files behind a policy: its module, or its weights. Empty if it has none of its own."""
+    from vrpsd_agents.loading import weight_files
+
     own, (_, _, options) = _OWN.fullmatch(spec), spec.partition(":")
     if isinstance(policy, str):
-        paths = [Path(option[5:]) for option in options.split(",") if option.startswith("path=")]
+        paths = [option[5:] for option in options.split(",") if option.startswith("path=")]
+        files = [file for path in paths for file in weight_files(path)]
     elif own:
         module = _module(own["module"])
-        paths = [Path(module.__file__)] if module.__file__ else []
+        files = [Path(module.__file__)] if module.__file__ else []
     else:
-        paths = [Path(spec)]
-    files = [
-        file for path in paths for file in (sorted(path.glob("*.safetensors")) if path.is_dir() else [path])
-    ]
+        files = weight_files(spec)
     contents = [hashlib.sha256(file.read_bytes()).digest() for file in files if file.is_file()]
     return hashlib.sha256(b"".join(contents)).hexdigest()[:16] if contents else ""
 

@@ -7,6 +7,7 @@ from gymnasium import spaces
 
 from vrpsd_gym import randomness
 from vrpsd_gym.arrays import Bools, Floats, Ints
+from vrpsd_gym.checks import whole
 from vrpsd_gym.env import kernel
 from vrpsd_gym.env.sampling import sample_legal
 from vrpsd_gym.env.supply import N_FEATURES, FixedSupply, supply_for
@@ -91,6 +92,10 @@ class Batch:
     def seed(self, row: int | Ints, seed: int, episode: int | Ints = 0) -> None:
         """Make the next `restart` of `row` play that episode of that seed."""
         self.keys[row], self.episodes[row] = randomness.seed_key(seed), episode - 1
+
+    def go_to(self, row: int, episode: Any) -> None:
+        """Make the next `restart` of `row` play that episode of its seed."""
+        self.episodes[row] = whole(episode, "The episode's number", limit=2**62) - 1
 
     def streams(self, rows: Ints, purpose: int) -> Ints:
         """The random streams of the episodes in `rows`."""

@@ -109,7 +109,7 @@ class VRPSDEnv(gymnasium.Env[Observation, Any]):
         if seed is not None or not self._started:
             self._sampling, self._samples = batch.sampling_streams(), 0
         if "episode" in options:
-            batch.episodes[0] = whole(options["episode"], "The episode's number", limit=2**62) - 1
+            batch.go_to(0, options["episode"])
         batch.restart(batch.all_rows, options.get("demands"))
         self._started = True
         if self._renderer is not None:
