@@ -114,6 +114,31 @@ def test_a_released_run_resumes_with_its_history_and_its_optimisers(tmp_path):
     assert steps < load_file(tmp_path / "run" / "state.safetensors")["optimiser1/0/step"].item()
 
 
+def test_a_run_on_a_file_needs_nothing_outside_its_folder(tmp_path, monkeypatch):
+    town, settings = make_instance("das:n=5", 1), {"rounds": 1, "decisions": 50, "width": np.int64(8)}
+    monkeypatch.chdir(tmp_path)
+    town.save("town.json")
+    train("town.safetensors", instance="town.json", **settings)
+    assert make_instance("town.json") == town
+    train("object", instance=town, **settings)
+    make_instance("das:n=7").save("town.json")
+    monkeypatch.chdir("object")
+    for folder in ("../town.safetensors", "."):
+        resume(folder, rounds=2)
+    assert torch.equal(weights("../town.safetensors"), weights("."))
+
+
+def test_an_extension_that_is_stopped_at_once_is_remembered(tmp_path, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    train(tmp_path, rounds=1, decisions=50, **TINY)
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Recipe, "update", interrupt)
+        resume(tmp_path, rounds=3)
+    assert len(resume(tmp_path).history) == 3
+
+
 def test_the_seed_matters(tmp_path):
     for seed in (0, 1):
         train(tmp_path / str(seed), rounds=1, decisions=50, seed=seed, **TINY)
@@ -145,6 +170,8 @@ def test_fine_tuning_under_other_rules_starts_from_the_given_weights(recipe, ins
         ({"discipline": "unsplit"}, "teachers"),
         ({"instance": "mixed:least=9,most=5"}, "at least 9"),
         ({"instance": "das:n=1"}, "nothing to learn"),
+        ({"instance": lambda rng: make_instance()}, "generator's name"),
+        ({"reading": {"capacity": 5}}, "mixed takes"),
         ({"device": "abacus"}, "cannot use the device"),
     ],
 )

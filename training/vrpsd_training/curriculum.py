@@ -1,5 +1,6 @@
 """Where a run's instances come from: the mixture, a generator, or one fixed instance."""
 
+import os
 from collections.abc import Callable
 from typing import Any
 
@@ -22,13 +23,17 @@ class Curriculum:
         source: The mixture, or what the environment takes as its `instance`.
     """
 
-    def __init__(self, name: str, rules: Rules, reading: dict[str, Any]) -> None:
+    def __init__(self, given: str | Instance, rules: Rules, reading: dict[str, Any]) -> None:
         self._rules = rules
         self.source: Any
-        if name.partition(":")[0] == MIXED and not reading:
-            self.source = configure(Mixture, *parse_spec(name))
+        if isinstance(given, str) and given.partition(":")[0] == MIXED and not os.path.isfile(given):
+            for option in reading:
+                raise VRPSDError(
+                    f"The option `{option}` is for reading a file. {MIXED} takes `least` and `most` in its name."
+                )
+            self.source = configure(Mixture, *parse_spec(given))
         else:
-            self.source = resolve(None if name == BUILT_IN else name, **reading)
+            self.source = resolve(None if given == BUILT_IN else given, **reading)
         if isinstance(self.source, Instance):
             self.source = rules.apply(self.source)
         if len(self.draw(np.random.default_rng(0), lambda n: 1)[0].customers) < 2:

@@ -11,9 +11,8 @@ from vrpsd_baselines import Comparison, compare
 from vrpsd_gym.files import write_text
 from vrpsd_gym.pictures.style import FAINT, colour, literal, new_figure, save_figure, tidy
 from vrpsd_gym.sources import make_instance
-from vrpsd_training.curriculum import Curriculum
 from vrpsd_training.mixture import Mixture
-from vrpsd_training.state import Run
+from vrpsd_training.state import Run, curriculum_of
 from vrpsd_training.validation import REFERENCE
 
 CURVE, TABLE = "learning-curve.png", "comparison.txt"
@@ -25,7 +24,7 @@ _MIXED_SIZE = 15  # its optimum is quick
 def report(run: Run) -> tuple[Path, Comparison]:
     """Write the picture and the table into the run's folder. Returns the picture's path and the table."""
     save_figure(learning_curve(run), run.folder / CURVE)
-    source = Curriculum(str(run.settings.instance), run.settings.rules, run.reading).source
+    source = curriculum_of(run).source
     if isinstance(source, Mixture):
         source = f"das:n={min(max(source.least, _MIXED_SIZE), source.most)}"
     policies = {"this run": Agent(run.folder)} | {name: name for name in RIVALS}

@@ -14,12 +14,13 @@ from vrpsd_agents.network import AttentionNetwork, deepened
 from vrpsd_gym.checks import whole
 from vrpsd_gym.errors import VRPSDError
 from vrpsd_gym.files import FilePath, check_writable
+from vrpsd_gym.instance import Instance
 from vrpsd_gym.progress import duration, progress, say
 from vrpsd_gym.specs import configure
 from vrpsd_training.curriculum import Curriculum
 from vrpsd_training.recipe import Recipe, schedule_for
 from vrpsd_training.settings import RECIPES, Settings
-from vrpsd_training.state import RUN, STATE, Run, read_run, restore, save_run
+from vrpsd_training.state import INSTANCE, RUN, STATE, Run, curriculum_of, read_run, restore, save_run
 from vrpsd_training.validation import REFERENCE, Validation
 
 _WEIGHTS, _ROUNDS, _VALIDATION = range(3)  # what a run's seed branches into
@@ -35,17 +36,29 @@ def train(
         folder: It must not hold a run yet.
         device: A torch device. By default a GPU, if there is one.
         reading: The options of `load_instance`, if the instance is a file.
-        **settings: The fields of `Settings`.
+        **settings: The fields of `Settings`. `instance` may also be an `Instance`.
     """
     reading = {
         key: str(value) if isinstance(value, Path) else value for key, value in (reading or {}).items()
     }
+    given = settings.get("instance")
+    if isinstance(given, Instance):
+        settings["instance"] = INSTANCE
     run = Run(Path(folder).expanduser(), configure(Settings, "train", settings), reading)
-    if any(check_writable(run.folder / name).exists() for name in (RUN, STATE, WEIGHTS)):
+    if check_writable(run.folder / STATE).exists():
         raise VRPSDError(
             f"{folder} holds a run already. Go on with it by --resume, or choose another folder."
         )
-    recipe = _recipe(run, _first_network(run.settings), device)
+    for name in (RUN, INSTANCE, WEIGHTS):
+        if check_writable(run.folder / name).exists():
+            raise VRPSDError(
+                f"{folder} holds {name} already. Choose another folder; --start fine-tunes a network."
+            )
+    source = given if isinstance(given, Instance) else str(run.settings.instance)
+    curriculum = Curriculum(source, run.settings.rules, reading)
+    recipe = _recipe(run.settings, _first_network(run.settings), curriculum, device)
+    if isinstance(curriculum.source, Instance):
+        curriculum.source.save(run.folder / INSTANCE)
     save_run(run, recipe)
     return _finish(run, recipe)
 
@@ -61,10 +74,11 @@ def resume(folder: FilePath, *, rounds: int | None = None, device: str = "auto")
     run = read_run(Path(folder).expanduser())
     if rounds is not None:
         run.settings = replace(run.settings, rounds=rounds)
-    recipe = _recipe(run, load_network(run.folder), device)
+    recipe = _recipe(run.settings, load_network(run.folder), curriculum_of(run), device)
     restore(run, recipe)
     if run.settings.rounds < len(run.history):
         raise VRPSDError(f"The run has done {len(run.history)} rounds already. Ask for at least as many.")
+    save_run(run, recipe)  # so that a stop in the next round does not forget `rounds`
     return _finish(run, recipe)
 
 
@@ -85,7 +99,7 @@ def _first_network(settings: Settings) -> AttentionNetwork:
         return AttentionNetwork(**{key: size for key, size in shape.items() if size is not None})
 
 
-def _recipe(run: Run, network: AttentionNetwork, device: str) -> Recipe:
+def _recipe(settings: Settings, network: AttentionNetwork, curriculum: Curriculum, device: str) -> Recipe:
     if device == "auto":
         device = "cuda" if torch.cuda.is_available() else "cpu"
     try:
@@ -94,9 +108,7 @@ def _recipe(run: Run, network: AttentionNetwork, device: str) -> Recipe:
         raise VRPSDError(
             f"Torch cannot use the device {device!r} here. Choose another, such as cpu."
         ) from None
-    settings = run.settings
     module, _, name = RECIPES[settings.recipe].home.rpartition(".")
-    curriculum = Curriculum(str(settings.instance), settings.rules, run.reading)
     return getattr(import_module(f"vrpsd_training.{module}"), name)(network.to(device), curriculum, settings)
 
 

@@ -1,5 +1,6 @@
 """What a training run is asked to do."""
 
+import os
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -66,6 +67,11 @@ class Settings:
             if self.learning_rate is None
             else self.learning_rate
         )
+        if not isinstance(self.instance, str | os.PathLike | None):
+            raise VRPSDError(
+                f"A run must be able to save its `instance`, so it cannot be a {type(self.instance).__name__}. Give "
+                "a file, or a generator's name such as das:n=10."
+            )
         decisions = defaults.decisions if self.decisions is None else self.decisions
         vars(self).update(
             vars(rules),
@@ -74,6 +80,8 @@ class Settings:
             decisions=whole(decisions, "The number of decisions in a round", 16, 1_000_000),
             learning_rate=number(rate, "The learning rate", 1e-12, 1),
             start=None if self.start is None else str(self.start),
+            width=None if self.width is None else whole(self.width, "The width", 1),
+            layers=None if self.layers is None else whole(self.layers, "The number of layers", 1),
             seed=whole(self.seed, "The seed"),
         )
         if self.start is not None and self.width is not None:

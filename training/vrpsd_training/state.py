@@ -1,7 +1,8 @@
-"""A run on disk, from which it can resume. Neither file can run code.
+"""A run on disk, from which it can resume. No file can run code.
 
 `run.json` holds the settings and the history. `state.safetensors` holds the weights, the optimisers and the
-number of rounds done; it is written last, so whenever the run stops the history covers it.
+number of rounds done; it is written last, so whenever the run stops the history covers it. A run on
+one instance keeps a copy in `run-instance.json`, so that it needs nothing outside its folder.
 """
 
 import json
@@ -13,14 +14,16 @@ import torch
 from safetensors import SafetensorError
 from safetensors.torch import load_file, save
 
-from vrpsd_agents.checkpoint import read_versioned, save_network
+from vrpsd_agents.checkpoint import WEIGHTS, read_versioned, save_network
 from vrpsd_gym.errors import VRPSDError
 from vrpsd_gym.files import atomic_path, write_text
+from vrpsd_gym.formats import load_instance
+from vrpsd_training.curriculum import Curriculum
 from vrpsd_training.recipe import Recipe
 from vrpsd_training.settings import Settings
 
 FORMAT, VERSION = "vrpsd-run", 1
-RUN, STATE = "run.json", "state.safetensors"
+RUN, STATE, INSTANCE = "run.json", "state.safetensors", "run-instance.json"
 
 
 @dataclass
@@ -53,11 +56,20 @@ def read_run(folder: Path) -> Run:
     raise VRPSDError(f"{folder / RUN} is damaged. Start a new run from its weights with --start {folder}.")
 
 
+def curriculum_of(run: Run) -> Curriculum:
+    """Where a saved run's instances come from."""
+    if (run.folder / INSTANCE).is_file():
+        return Curriculum(load_instance(run.folder / INSTANCE), run.settings.rules, {})
+    return Curriculum(str(run.settings.instance), run.settings.rules, run.reading)
+
+
 def save_run(run: Run, recipe: Recipe) -> None:
     """Write the network, the history, and then the state."""
     described = {"settings": asdict(run.settings), "reading": run.reading}
     save_network(
-        recipe.network, run.folder, described | {"reached": run.history[-1] if run.history else None}
+        recipe.network,
+        run.folder / WEIGHTS,
+        described | {"reached": run.history[-1] if run.history else None},
     )
     content = {"format": FORMAT, "version": VERSION, **described, "history": run.history}
     write_text(run.folder / RUN, json.dumps(content, indent=2) + "\n")
