@@ -151,8 +151,7 @@ def speed() -> None:
         for n, episodes in ((7, 1000), (20, 1000), (60, 100), (1000, 8)):
             setup = f"""
                 from vrpsd_baselines import make_policy
-                from vrpsd_baselines.experiments.benchmark_files import NOVOA_CAPACITIES, VRP_REP_CAPACITIES
-from vrpsd_gym import Rules, evaluate, make_instance
+                from vrpsd_gym import Rules, evaluate, make_instance
                 agent, instance = make_policy("agent"), make_instance("das:n={n}")
                 """
             played = f"evaluate(agent, instance, {episodes}) and agent.seconds(instance, Rules(), {episodes})"
