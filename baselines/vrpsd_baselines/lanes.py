@@ -2,7 +2,8 @@
 
 Rows of costs by load are short, and the loops that the compiler vectorises itself spend most of their time
 starting and finishing. These operations compile to the vector instructions of whatever processor runs them.
-Reading and writing never reach outside the row, so a row may have any length.
+`read` and `write` never reach outside the row, so a row may have any length. Lanes have the precision of the
+row or the value that they come from: float64 or float32.
 """
 
 from collections.abc import Callable
@@ -18,25 +19,28 @@ from vrpsd_gym.arrays import Floats
 
 LANES = 16
 
-_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _INT32 = ir.IntType(32)
-_ALIGNMENT = 8
-_CACHE_LINE = 8  # floats
+_CACHE_LINE = 64  # bytes
 
 
 class _LanesType(types.Type):  # type: ignore[misc]
     """Numba's name for the vector."""
 
 
-_LANES = _LanesType("Lanes")
-register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+_VECTORS = {
+    types.float64: ir.VectorType(ir.DoubleType(), LANES),
+    types.float32: ir.VectorType(ir.FloatType(), LANES),
+}
+_LANES = {scalar: _LanesType(f"Lanes of {scalar}") for scalar in _VECTORS}
+_SCALARS = {lanes: scalar for scalar, lanes in _LANES.items()}
+register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTORS[_SCALARS[kind]]))
 _operation: Callable[[Callable[..., Any]], Callable[..., Any]] = intrinsic
 
 
-def aligned_rows(rows: int, length: int) -> Floats:
+def aligned_rows(rows: int, length: int, dtype: type = np.float64) -> Floats:
     """A (rows, length) array of zeros that starts on a cache line, where lanes are quickest to read."""
-    floats = np.zeros(rows * length + _CACHE_LINE)
-    skip = -floats.ctypes.data // floats.itemsize % _CACHE_LINE
+    floats: Floats = np.zeros(rows * length + _CACHE_LINE // np.dtype(dtype).itemsize, dtype)
+    skip = -floats.ctypes.data % _CACHE_LINE // floats.itemsize
     return floats[skip : skip + rows * length].reshape(rows, length)
 
 
@@ -53,6 +57,10 @@ def _least(builder: Any, one: Any, other: Any) -> Any:
     return builder.select(builder.fcmp_ordered("<", one, other), one, other)
 
 
+def _suffix(scalar: Any) -> str:
+    return f"v{LANES}f{scalar.bitwidth}"
+
+
 def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
     kind = ir.FunctionType(result, [argument.type for argument in arguments])
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
@@ -62,7 +70,7 @@ def _stretch(context: Any, builder: Any, kind: Any, row: Any, start: Any) -> tup
     """The address of `row[start]`, whether all the lanes from there lie in the row, and which do."""
     array = context.make_array(kind)(context, builder, row)
     (length,) = cgutils.unpack_tuple(builder, array.shape)
-    address = builder.bitcast(builder.gep(array.data, [start]), _VECTOR.as_pointer())
+    address = builder.bitcast(builder.gep(array.data, [start]), _VECTORS[kind.dtype].as_pointer())
     ends_inside = builder.icmp_signed("<=", builder.add(start, start.type(LANES)), length)
     whole = builder.and_(builder.icmp_signed(">=", start, start.type(0)), ends_inside)
     start, length = (_repeated(builder, builder.trunc(index, _INT32)) for index in (start, length))
@@ -71,7 +79,7 @@ def _stretch(context: Any, builder: Any, kind: Any, row: Any, start: Any) -> tup
 
 
 def _is_row(kind: Any) -> bool:
-    return isinstance(kind, types.Array) and (kind.dtype, kind.ndim, kind.layout) == (types.float64, 1, "C")
+    return isinstance(kind, types.Array) and kind.dtype in _VECTORS and (kind.ndim, kind.layout) == (1, "C")
 
 
 @_operation
@@ -80,18 +88,27 @@ def read(typing: Any, row: Any, start: Any, outside: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         address, whole, inside = _stretch(context, builder, row, *arguments[:2])
-        result, filler = cgutils.alloca_once(builder, _VECTOR), _repeated(builder, arguments[2])
+        vector, size = _VECTORS[row.dtype], row.dtype.bitwidth // 8
+        result, filler = cgutils.alloca_once(builder, vector), _repeated(builder, arguments[2])
         with builder.if_else(whole) as (plain, masked):
             with plain:
-                builder.store(builder.load(address, align=_ALIGNMENT), result)
+                builder.store(builder.load(address, align=size), result)
             with masked:
-                name = f"llvm.masked.load.v{LANES}f64.p0"
-                builder.store(
-                    _call(builder, name, _VECTOR, address, _INT32(_ALIGNMENT), inside, filler), result
-                )
+                name = f"llvm.masked.load.{_suffix(row.dtype)}.p0"
+                builder.store(_call(builder, name, vector, address, _INT32(size), inside, filler), result)
         return builder.load(result)
 
-    return (_LANES(row, types.intp, types.float64), emit) if _is_row(row) else None
+    return (_LANES[row.dtype](row, types.intp, row.dtype), emit) if _is_row(row) else None
+
+
+@_operation
+def read_inside(typing: Any, row: Any, start: Any) -> Any:
+    """As `read`, but unchecked: all the lanes must lie in the row."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_stretch(context, builder, row, *arguments)[0], align=row.dtype.bitwidth // 8)
+
+    return (_LANES[row.dtype](row, types.intp), emit) if _is_row(row) else None
 
 
 @_operation
@@ -100,14 +117,15 @@ def write(typing: Any, row: Any, start: Any, lanes: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         address, whole, inside = _stretch(context, builder, row, *arguments[:2])
+        size = row.dtype.bitwidth // 8
         with builder.if_else(whole) as (plain, masked):
             with plain:
-                builder.store(arguments[2], address, align=_ALIGNMENT)
+                builder.store(arguments[2], address, align=size)
             with masked:
-                name = f"llvm.masked.store.v{LANES}f64.p0"
-                _call(builder, name, ir.VoidType(), arguments[2], address, _INT32(_ALIGNMENT), inside)
+                name = f"llvm.masked.store.{_suffix(row.dtype)}.p0"
+                _call(builder, name, ir.VoidType(), arguments[2], address, _INT32(size), inside)
 
-    return (types.none(row, types.intp, _LANES), emit) if _is_row(row) and row.mutable else None
+    return (types.none(row, types.intp, _LANES[row.dtype]), emit) if _is_row(row) and row.mutable else None
 
 
 @_operation
@@ -116,7 +134,7 @@ def prefetch(typing: Any, row: Any, start: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         data, start = context.make_array(row)(context, builder, arguments[0]).data, arguments[1]
-        for offset in range(0, LANES, _CACHE_LINE):
+        for offset in range(0, LANES, 8 * _CACHE_LINE // row.dtype.bitwidth):
             address = builder.gep(data, [builder.add(start, start.type(offset))])
             _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, _INT32(0), _INT32(2), _INT32(1))
 
@@ -126,7 +144,7 @@ def prefetch(typing: Any, row: Any, start: Any) -> Any:
 @_operation
 def repeat(typing: Any, value: Any) -> Any:
     """`value` in every lane."""
-    return _LANES(types.float64), lambda context, builder, signature, arguments: _repeated(
+    return _LANES[value](value), lambda context, builder, signature, arguments: _repeated(
         builder, *arguments
     )
 
@@ -137,22 +155,22 @@ def add_scaled(typing: Any, total: Any, factor: Any, lanes: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         factors = _repeated(builder, arguments[1])
-        return _call(builder, f"llvm.fmuladd.v{LANES}f64", _VECTOR, factors, arguments[2], arguments[0])
+        return _call(builder, f"llvm.fmuladd.{_suffix(_SCALARS[total])}", factors.type, factors, arguments[2], arguments[0])
 
-    return _LANES(_LANES, types.float64, _LANES), emit
+    return total(total, _SCALARS[total], total), emit
 
 
 @_operation
 def least(typing: Any, one: Any, other: Any) -> Any:
     """The smaller of the two, lane by lane."""
-    return _LANES(_LANES, _LANES), lambda context, builder, signature, arguments: _least(builder, *arguments)
+    return one(one, one), lambda context, builder, signature, arguments: _least(builder, *arguments)
 
 
 @_operation
 def backwards(typing: Any, lanes: Any) -> Any:
     """The lanes in reverse order."""
     order = list(reversed(range(LANES)))
-    return _LANES(_LANES), lambda context, builder, signature, arguments: _shuffled(
+    return lanes(lanes), lambda context, builder, signature, arguments: _shuffled(
         builder, arguments[0], order
     )
 
@@ -170,4 +188,4 @@ def lowest(typing: Any, lanes: Any) -> Any:
             half //= 2
         return builder.extract_element(vector, _INT32(0))
 
-    return types.float64(_LANES), emit
+    return _SCALARS[lanes](lanes), emit

@@ -36,16 +36,20 @@ class Curriculum:
             self.source = resolve(None if given == BUILT_IN else given, **reading)
         if isinstance(self.source, Instance):
             self.source = rules.apply(self.source)
-        if len(self.draw(np.random.default_rng(0), lambda n: 1)[0].customers) < 2:
+        if len(self.draw(np.random.default_rng(0), lambda first: 1)[0].customers) < 2:
             raise VRPSDError(
                 "There is nothing to learn with fewer than two customers. Give a larger instance."
             )
 
-    def draw(self, rng: np.random.Generator, count: Callable[[int], int]) -> list[Instance]:
-        """`count(n)` instances, of some number n of customers."""
+    def draw(self, rng: np.random.Generator, count: Callable[[Instance], int]) -> list[Instance]:
+        """A first instance, and others like it to make `count(first)` in all."""
+        another = self._family(rng)
+        first = another()
+        return [first, *(another() for _ in range(count(first) - 1))]
+
+    def _family(self, rng: np.random.Generator) -> Callable[[], Instance]:
         if isinstance(self.source, Mixture):
-            n = self.source.size(rng)
-            return self.source.instances(rng, n, count(n))
+            return self.source.family(rng)
         if isinstance(self.source, Instance):
-            return [self.source] * count(self.source.n)
-        return [self._rules.apply(generated(self.source, rng)) for _ in range(count(self.source.n))]
+            return lambda: self.source
+        return lambda: self._rules.apply(generated(self.source, rng))

@@ -24,6 +24,7 @@ from vrpsd_gym.arrays import Floats, Ints
 from vrpsd_gym.instance import Instance
 from vrpsd_gym.progress import progress, track
 from vrpsd_gym.workers import map_pieces
+from vrpsd_training.drills import LESSONS_AN_EPISODE, can_drill, drill, episodes_a_table
 from vrpsd_training.lessons import EXACT_UP_TO, Lessons, collect
 from vrpsd_training.recipe import Recipe, Schedule
 
@@ -33,6 +34,7 @@ _ALWAYS_REVIEWED, _LEAST_CHANCE = (
     0.08,
 )  # the loss from which a review is certain; an easy lesson's chance
 _WORK_A_GROUP = 48_000  # an episode counts n·(n + 20), so each size of instance takes about the same time
+_DRILLS_A_GROUP = 900  # lessons
 _TOKENS_A_PASS, _PASSES_A_STEP = 900, 4
 _TEMPERATURE = 0.1  # like the regrets, in units of the spacing
 _WORST, _UNKNOWN = 3.0, 1.5  # the most that a move counts for, and what one counts for that has no value
@@ -88,15 +90,15 @@ class Imitation(Recipe):
 
     def _groups(self, rng: np.random.Generator) -> Iterator[list[Instance]]:
         """Instances for about a round's decisions."""
-        decisions = 0
+        decisions = 0.0
         while decisions < self.decisions:
             instances = self.curriculum.draw(rng, self._group_size)
-            decisions += len(instances) * _episodes(instances[0].n) * instances[0].n
+            decisions += len(instances) * _lessons(instances[0])
             yield instances
 
-    def _group_size(self, n: int) -> int:
-        episodes = min(_WORK_A_GROUP / (n * (n + 20)), self.decisions / n)
-        return max(1, round(episodes / _episodes(n)))
+    def _group_size(self, first: Instance) -> int:
+        most = _DRILLS_A_GROUP if can_drill(first) else _WORK_A_GROUP / (first.n + 20)
+        return max(1, round(min(most, self.decisions) / _lessons(first)))
 
 
 def _teach(
@@ -105,6 +107,8 @@ def _teach(
     """One group's lessons, perhaps in another process."""
     torch.set_num_threads(threads)  # as the caller has, so that sums are rounded alike
     instances, rng = group
+    if all(map(can_drill, instances)):
+        return drill(instances, rng)
     return collect(instances, _repeats(instances[0].n), network, rng)
 
 
@@ -118,9 +122,11 @@ def _repeats(n: int) -> int:
     return 4 if n <= EXACT_UP_TO else 1
 
 
-def _episodes(n: int) -> int:
-    """The episodes on one instance, with all its teachers."""
-    return _repeats(n) * (1 if n <= EXACT_UP_TO else 2)
+def _lessons(instance: Instance) -> float:
+    """About how many an instance gives, with all its teachers."""
+    if can_drill(instance):
+        return episodes_a_table(instance) * LESSONS_AN_EPISODE
+    return instance.n * _repeats(instance.n) * (1 if instance.n <= EXACT_UP_TO else 2)
 
 
 def losses(scores: Tensor, regrets: Tensor) -> tuple[Tensor, Tensor]:

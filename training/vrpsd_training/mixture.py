@@ -1,7 +1,7 @@
 """The instances that the shipped agent learns from: a wide mix of sizes, fill rates, demands and geometries.
 
-Half of them are near the literature's (a square, and a few trips). The rest are there so that the network
-does not fail on other kinds.
+Nearly half are of the literature's kind: a square with the depot in its centre or corner, three levels of demand,
+and a few trips. The rest are there so that the network does not fail on other kinds.
 """
 
 import math
@@ -18,13 +18,22 @@ from vrpsd_gym.checks import whole
 from vrpsd_gym.demand import Demand
 from vrpsd_gym.geometry import euclidean
 from vrpsd_gym.instance import Instance
+from vrpsd_training.drills import DRILLED_UP_TO
 
 _LARGEST_CAPACITY = 200  # the teachers' time grows with it, and the network sees only ratios
+_FAVOURED, _FAVOURED_SHARE = range(DRILLED_UP_TO - 3, DRILLED_UP_TO + 1), 0.55
+_DRILLED_CAPACITIES = dict(zip(_FAVOURED, (127, 95, 63, 47), strict=True))  # the largest, for quick tables
+_CLASSIC_SHARE = 0.45
+_NARROW = 1  # in `_KINDS`
 
 
 @dataclass(frozen=True)
 class Mixture:
-    """Instances of `least` to `most` customers. The logarithm of that number is uniform."""
+    """Instances of `least` to `most` customers.
+
+    If the range includes them, over half have 15 to 18, the most that get exact lessons. For the others, the
+    logarithm of the number is uniform.
+    """
 
     least: int = 8
     most: int = 70
@@ -34,17 +43,21 @@ class Mixture:
 
     def size(self, rng: Generator) -> int:
         """A number of customers."""
+        if rng.random() < _FAVOURED_SHARE and self.least <= (n := int(rng.choice(_FAVOURED))) <= self.most:
+            return n
         return int(_log_uniform(rng, self.least, self.most + 1))
 
-    def instances(self, rng: Generator, n: int, count: int) -> list[Instance]:
-        """`count` instances of `n` customers. They share a capacity, so that one batch can play them."""
-        fill = _log_uniform(rng, *((1.3, 3.3) if rng.random() < 0.55 else (0.9, min(1 + n / 2, 16))))
-        usual = max(1.5, min(_log_uniform(rng, 2, 16), _LARGEST_CAPACITY * fill / n))
+    def family(self, rng: Generator) -> Callable[[], Instance]:
+        """A maker of instances that share a size and a capacity, so that one batch can play them."""
+        n, classic = self.size(rng), rng.random() < _CLASSIC_SHARE
+        fills = (1.4, 3.2) if classic or rng.random() < 0.35 else (0.9, min(1 + n / 2, 16))
+        fill, largest = _log_uniform(rng, *fills), _DRILLED_CAPACITIES.get(n, _LARGEST_CAPACITY)
+        usual = max(1.5, min(_log_uniform(rng, 2.5 if classic else 2, 16), largest * fill / n))
         capacity = max(2, round(n * usual / fill))
-        return [
-            Instance(capacity=capacity, demands=_demands(rng, n, usual, capacity), **_geometry(rng, n))
-            for _ in range(count)
-        ]
+        geometry = _square if classic else _geometry
+        return lambda: Instance(
+            capacity=capacity, demands=_demands(rng, n, usual, capacity, classic), **geometry(rng, n)
+        )
 
 
 def _log_uniform(rng: Generator, low: float, high: float) -> float:
@@ -52,19 +65,25 @@ def _log_uniform(rng: Generator, low: float, high: float) -> float:
     return math.exp(rng.uniform(math.log(low), math.log(high)))
 
 
+def _square(rng: Generator, n: int) -> dict[str, Any]:
+    points = rng.random((n + 1, 2))
+    points[0] = rng.choice([0, 0.5])
+    return {"coords": points}
+
+
 def _geometry(rng: Generator, n: int) -> dict[str, Any]:
     points, shape = rng.random((n + 1, 2)), rng.random()
-    if shape < 0.18:  # clusters, with some customers between them
+    if shape < 0.28:  # clusters, with some customers between them
         centres = rng.random((rng.integers(2, 7), 2))
         clustered = rng.choice(centres, n + 1) + rng.normal(0, rng.uniform(0.03, 0.12), (n + 1, 2))
         points = np.where(rng.random((n + 1, 1)) < rng.choice([0.6, 1]), clustered, points)
-    elif shape < 0.24:  # a town that thins out
+    elif shape < 0.36:  # a town that thins out
         points = 0.5 + rng.normal(0, 0.2, (n + 1, 2)) * rng.uniform(0.3, 1.5, (n + 1, 1))
     depots = [0.0, 0.0], [0.5, 0.5], rng.random(2), rng.uniform(-0.7, 1.7, 2)
-    points[0] = depots[rng.choice(4, p=[0.38, 0.32, 0.22, 0.08])]
-    if rng.random() < 0.12:
+    points[0] = depots[rng.choice(4, p=[0.28, 0.25, 0.35, 0.12])]
+    if rng.random() < 0.18:
         points[:, 1] *= rng.uniform(0.2, 1)
-    return {"distances": _roads(rng, points)} if rng.random() < 0.1 else {"coords": points}
+    return {"distances": _roads(rng, points)} if rng.random() < 0.16 else {"coords": points}
 
 
 def _roads(rng: Generator, points: Floats) -> Floats:
@@ -77,32 +96,32 @@ def _roads(rng: Generator, points: Floats) -> Floats:
     return plain * (detours if rng.random() < 0.5 else np.maximum(detours, detours.T))
 
 
-def _demands(rng: Generator, n: int, usual: float, capacity: int) -> list[Demand]:
+def _demands(rng: Generator, n: int, usual: float, capacity: int, classic: bool) -> list[Demand]:
     """Demands whose mean is about `usual`, of one kind or of several."""
     spread = rng.random()
-    if spread < 0.45:
-        step = rng.choice([1 / 3, 5 / 8])
+    if classic or spread < 0.25:
+        step = rng.choice([1 / 3, 5 / 8], p=[0.3, 0.7])
         means = rng.choice([1 - step, 1, 1 + step], n)
-    elif spread < 0.8:
+    elif spread < 0.72:
         means = rng.uniform(0.1, 1.9, n)
     else:
         skew = rng.uniform(0, 1)
         means = rng.lognormal(-(skew**2) / 2, skew, n)
-    kinds = rng.choice(len(_KINDS), n if rng.random() < 0.12 else 1, p=list(_KINDS.values())) + np.zeros(
-        n, int
-    )
+    kinds = np.full(n, _NARROW)
+    if not classic:
+        kinds[:] = rng.choice(len(_KINDS), n if rng.random() < 0.15 else 1, p=list(_KINDS.values()))
     kinds[rng.random(n) < 1 / (3 * n)] = 0  # as after running short: one customer's demand is known
     wholes, width = np.clip(np.rint(means * usual), 1, capacity).astype(int), max(1, round(usual / 4))
     return [_demand(*pair, width, capacity) for pair in zip(kinds.tolist(), wholes.tolist(), strict=True)]
 
 
 _KINDS: dict[Callable[[int, int], Demand], float] = {
-    (lambda mean, width: Demand.fixed(mean)): 0.07,
-    (lambda mean, width: Demand.uniform(max(mean - width, 0), mean + width)): 0.48,
-    (lambda mean, width: Demand.uniform(0, 2 * mean)): 0.12,
-    (lambda mean, width: Demand.poisson(mean)): 0.26,
-    (lambda mean, width: Demand.bernoulli(0.5, 2 * mean)): 0.04,
-    (lambda mean, width: Demand.bernoulli(0.8, round(mean / 0.8))): 0.03,
+    (lambda mean, width: Demand.fixed(mean)): 0.1,
+    (lambda mean, width: Demand.uniform(max(mean - width, 0), mean + width)): 0.25,
+    (lambda mean, width: Demand.uniform(0, 2 * mean)): 0.16,
+    (lambda mean, width: Demand.poisson(mean)): 0.39,
+    (lambda mean, width: Demand.bernoulli(0.5, 2 * mean)): 0.06,
+    (lambda mean, width: Demand.bernoulli(0.8, round(mean / 0.8))): 0.04,
 }
 
 

@@ -40,7 +40,7 @@ class PolicyGradient(Recipe):
                 raise VRPSDError(
                     f"{settings.control!r} is for a fleet. Choose a single-vehicle policy as the control."
                 )
-            example = curriculum.draw(np.random.default_rng(0), lambda n: 1)[0]
+            example = curriculum.draw(np.random.default_rng(0), lambda first: 1)[0]
             self.baseline.plan(example, **vars(settings.rules))  # refuses now if it doesn't fit
 
     def round(self, rng: np.random.Generator, schedule: Schedule) -> dict[str, float]:
@@ -54,8 +54,8 @@ class PolicyGradient(Recipe):
                 advance(len(costs[-1]) * instances[0].n)
         return {"cost": float(np.concatenate(costs).mean())}
 
-    def _group_size(self, n: int) -> int:
-        return max(1, min(_DECISIONS_A_STEP, self.decisions) // (n * _REPEATS))
+    def _group_size(self, first: Instance) -> int:
+        return max(1, min(_DECISIONS_A_STEP, self.decisions) // (first.n * _REPEATS))
 
     def step(self, instances: Sequence[Instance], rng: np.random.Generator) -> Floats:
         """Play, and sum the gradient. Returns the episodes' costs."""

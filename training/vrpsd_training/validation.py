@@ -24,7 +24,7 @@ class Validation:
     def __init__(self, curriculum: Curriculum, rules: Rules, rng: np.random.Generator) -> None:
         self._rules = rules
         self._cases: list[tuple[Instance, int]] = [
-            (curriculum.draw(rng, lambda n: 1)[0], int(rng.integers(2**62))) for _ in range(_INSTANCES)
+            (curriculum.draw(rng, lambda first: 1)[0], int(rng.integers(2**62))) for _ in range(_INSTANCES)
         ]
         self._reference = self._means(make_policy(REFERENCE))
 
