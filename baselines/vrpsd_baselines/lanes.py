@@ -33,7 +33,9 @@ _VECTORS = {
 }
 _LANES = {scalar: _LanesType(f"Lanes of {scalar}") for scalar in _VECTORS}
 _SCALARS = {lanes: scalar for scalar, lanes in _LANES.items()}
-register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTORS[_SCALARS[kind]]))
+register_model(_LanesType)(
+    lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTORS[_SCALARS[kind]])
+)
 _operation: Callable[[Callable[..., Any]], Callable[..., Any]] = intrinsic
 
 
@@ -144,9 +146,7 @@ def prefetch(typing: Any, row: Any, start: Any) -> Any:
 @_operation
 def repeat(typing: Any, value: Any) -> Any:
     """`value` in every lane."""
-    return _LANES[value](value), lambda context, builder, signature, arguments: _repeated(
-        builder, *arguments
-    )
+    return _LANES[value](value), lambda context, builder, signature, arguments: _repeated(builder, *arguments)
 
 
 @_operation
@@ -155,7 +155,14 @@ def add_scaled(typing: Any, total: Any, factor: Any, lanes: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         factors = _repeated(builder, arguments[1])
-        return _call(builder, f"llvm.fmuladd.{_suffix(_SCALARS[total])}", factors.type, factors, arguments[2], arguments[0])
+        return _call(
+            builder,
+            f"llvm.fmuladd.{_suffix(_SCALARS[total])}",
+            factors.type,
+            factors,
+            arguments[2],
+            arguments[0],
+        )
 
     return total(total, _SCALARS[total], total), emit
 

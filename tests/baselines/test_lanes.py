@@ -2,6 +2,7 @@
 
 import numba
 import numpy as np
+import pytest
 
 from vrpsd_baselines.lanes import (
     LANES,
@@ -18,25 +19,28 @@ from vrpsd_baselines.lanes import (
 
 @numba.njit
 def shuffle(source, start, target):
-    lanes = least(add_scaled(repeat(1.0), 2.0, backwards(read(source, start, -3.0))), repeat(2.5))
+    real = source.dtype.type
+    lanes = least(add_scaled(repeat(real(1)), 2.0, backwards(read(source, start, -3.0))), repeat(real(2.5)))
     write(target, start, lanes)
     return lowest(lanes)
 
 
-def test_operations_match_numpy_and_stay_inside_the_row():
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+def test_operations_match_numpy_and_stay_inside_the_row(dtype):
     margin = 3 * LANES
     for length in (0, 1, LANES - 1, LANES, 2 * LANES + 3):
         row = slice(margin, margin + length)
-        source = np.random.default_rng(length).random(length + 2 * margin)
+        source = np.random.default_rng(length).random(length + 2 * margin, dtype)
         padded = np.pad(source[row], margin, constant_values=-3.0)
         for start in range(-LANES - 1, length + 2):
             stretch = slice(margin + start, margin + start + LANES)
-            target, written, expected = np.zeros((3, len(source)))
+            target, written, expected = np.zeros((3, len(source)), dtype)
             written[stretch] = np.minimum(1 + 2 * padded[stretch][::-1], 2.5)
             expected[row] = written[row]
             assert shuffle(source[row], start, target[row]) == written[stretch].min()
             np.testing.assert_array_equal(target, expected)
 
 
-def test_rows_start_on_a_cache_line():
-    assert all(aligned_rows(rows, 5).ctypes.data % 64 == 0 for rows in range(1, 20))
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+def test_rows_start_on_a_cache_line(dtype):
+    assert all(aligned_rows(rows, 5, dtype).ctypes.data % 64 == 0 for rows in range(1, 20))

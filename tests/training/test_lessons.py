@@ -80,7 +80,7 @@ def test_muon_keeps_a_matrix_s_axes_and_evens_its_singular_values(shape):
 
 def test_the_mixture_is_wide_and_fits_every_discipline():
     mixture, rng = Mixture(6, 30), np.random.default_rng(0)
-    instances = [mixture.family(rng)() for _ in range(150)]
+    instances = [mixture.family(rng)() for _ in range(500)]
     assert {mixture.size(rng) for _ in range(2000)} == set(range(6, 31))
     assert min(one.fill_rate for one in instances) < 1 and max(one.fill_rate for one in instances) > 8
     assert all(one.max_demand <= one.capacity for one in instances)

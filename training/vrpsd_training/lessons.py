@@ -2,7 +2,7 @@
 
 The teacher is the exact `snp` recursion up to 12 customers, and `window` on a quickly searched tour beyond.
 The states are those that the teacher reaches, with a random move now and then, and those that the learner
-reaches (DAgger; Ross, Gordon and Bagnell 2011).
+reaches (DAgger; Ross, Gordon and Bagnell 2011). Instances of 13 to 18 customers mostly get `drills` instead.
 """
 
 from collections.abc import Sequence

@@ -77,7 +77,9 @@ class PPO(Recipe):
         """The environment's `instance` for a round, and one of its instances."""
         if not isinstance(self.curriculum.source, Mixture):
             return self.curriculum.source, self.curriculum.draw(rng, lambda first: 1)[0]
-        pool = [instance for instance in self.curriculum.draw(rng, lambda first: _POOL) if instance.is_euclidean]
+        pool = [
+            instance for instance in self.curriculum.draw(rng, lambda first: _POOL) if instance.is_euclidean
+        ]
         return lambda picker: pool[picker.integers(len(pool))], pool[0]
 
 
