@@ -4,6 +4,7 @@ import multiprocessing
 import signal
 import sys
 import time
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import wait
 from contextlib import redirect_stdout
@@ -38,6 +39,8 @@ def map_pieces(work: Callable[[T], R], pieces: Sequence[T], jobs: int) -> Iterat
         if elapsed > _TRY_ALONE and len(left) > 1 and elapsed / done * len(left) > _WORTH_WORKERS:
             from joblib import Parallel, delayed
 
+            # joblib replaces a worker that has grown, as one does by compiling kernels. No work is lost.
+            warnings.filterwarnings("ignore", "A worker stopped while some jobs", UserWarning, "joblib")
             together = max(1, int(_SECONDS_A_TASK * done / elapsed))  # a task pickles `work` once
             yield from Parallel(jobs, return_as="generator", batch_size=together)(
                 delayed(_aside)(work, piece) for piece in left

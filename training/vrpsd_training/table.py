@@ -4,6 +4,8 @@ It works in float32, for a vehicle that leaves the depot full, pays no load cost
 capacity. It costs O(2ⁿ·n·Q·(n + K)) for K demand values, as `solve_exact` does.
 """
 
+from typing import Any
+
 import numpy as np
 
 from vrpsd_baselines.lanes import LANES, add_scaled, aligned_rows, least, prefetch, read_inside, repeat, write
@@ -65,8 +67,8 @@ class Table:
 
 
 @kernel
-def _without(waiting: Ints, bit: Ints) -> Ints:
-    """The set's number among those that leave one customer out."""
+def _without(waiting: Any, bit: Any) -> Any:
+    """The set's number among those that leave one customer out. It takes whole numbers, or arrays of them."""
     return (waiting & ((1 << bit) - 1)) | (waiting >> (bit + 1) << bit)
 
 
