@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from vrpsd_gym.sources import make_instance
     from vrpsd_gym.states import States
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Demand",
