@@ -58,7 +58,7 @@ class GapCallback(BaseCallback):
         self.history: list[dict[str, float]] = []
 
     def _on_training_start(self) -> None:
-        self._measured, self._stepped = self.num_timesteps, -1
+        self._measured = self._began = self.num_timesteps
         if self._env is self.training_env:
             return
         env, given = self.training_env, self._given_instance
@@ -90,15 +90,15 @@ class GapCallback(BaseCallback):
         return evaluate(policy, self._instance, self._episodes, self._seed, **self._options)
 
     def _on_step(self) -> bool:
-        if self.num_timesteps >= self._measured + self._every:
+        # The last steps are left to `_on_training_end`, which comes after the update that they feed.
+        if self._measured + self._every <= self.num_timesteps < self.locals["total_timesteps"]:
             self._measure()
-            self._stepped = self.num_timesteps
         return True
 
     def _on_training_end(self) -> None:
-        if self._stepped == self.num_timesteps:  # that was before the last update
-            self.history.pop()
-        self._measure()
+        # Another callback may have stopped the training at a step that has just been measured.
+        if not self._began < self._measured == self.num_timesteps:
+            self._measure()
 
     def _measure(self) -> None:
         result = self._evaluate(self.model)

@@ -9,6 +9,7 @@ import torch
 from sb3_contrib import MaskablePPO
 from sb3_contrib.common.maskable.evaluation import evaluate_policy as evaluate_with_masks
 from stable_baselines3 import A2C, DQN, PPO
+from stable_baselines3.common.callbacks import ConvertCallback
 from stable_baselines3.common.env_checker import check_env
 from stable_baselines3.common.evaluation import evaluate_policy
 from stable_baselines3.common.monitor import Monitor
@@ -124,6 +125,14 @@ def test_the_callback_follows_each_environment_and_lists_each_step_once():
     with pytest.raises(VRPSDError, match="not those of this instance"):
         model.learn(32, GapCallback("das:n=5,seed=0"))
     assert model.num_timesteps == 0
+
+
+@pytest.mark.parametrize(("stop", "steps"), [(16, [8, 16]), (21, [8, 16, 21])])
+def test_the_callback_lists_the_last_step_once_when_another_stops_the_training(stop, steps):
+    callback = GapCallback(baselines=["nearest"], every=8, episodes=4, verbose=0)
+    model = MaskablePPO("MultiInputPolicy", VRPSDVecEnv(1, "das:n=4,seed=0"), seed=0, **QUICK)
+    model.learn(64, [callback, ConvertCallback(lambda *_: model.num_timesteps < stop)])
+    assert [row["steps"] for row in callback.history] == steps
 
 
 @pytest.mark.parametrize("name", ["agent", "restocking", "optimal"])
