@@ -5,9 +5,10 @@ import signal
 import sys
 import time
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import wait
-from contextlib import redirect_stdout
+from contextlib import ExitStack, closing, contextmanager, redirect_stdout
+from multiprocessing import resource_tracker
 from typing import Any, TypeVar
 
 from vrpsd_gym.checks import whole
@@ -39,13 +40,21 @@ def map_pieces(work: Callable[[T], R], pieces: Sequence[T], jobs: int) -> Iterat
         if elapsed > _TRY_ALONE and len(left) > 1 and elapsed / done * len(left) > _WORTH_WORKERS:
             from joblib import Parallel, delayed
 
-            # joblib replaces a worker that has grown, as one does by compiling kernels. No work is lost.
-            warnings.filterwarnings("ignore", "A worker stopped while some jobs", UserWarning, "joblib")
             together = max(1, int(_SECONDS_A_TASK * done / elapsed))  # a task pickles `work` once
-            yield from Parallel(jobs, return_as="generator", batch_size=together)(
-                delayed(_aside)(work, piece) for piece in left
-            )
+            parallel = Parallel(jobs, return_as="generator", batch_size=together)
+            yield from in_parallel(parallel, (delayed(_aside)(work, piece) for piece in left))
             return
+
+
+def in_parallel(parallel: Callable[[Any], Any], tasks: Iterable[Any]) -> Iterator[Any]:
+    """The results of a joblib `Parallel` that returns a generator. Ctrl-C stops its workers without a word."""
+    # joblib replaces a worker that has grown, as one does by compiling kernels. No work is lost.
+    warnings.filterwarnings("ignore", "A worker stopped while some jobs", UserWarning, "joblib")
+    warnings.filterwarnings("ignore", r"\d+ tasks ", UserWarning, "joblib")  # that were cancelled
+    with ExitStack() as stack:
+        with _ctrl_c_held():
+            results = stack.enter_context(closing(parallel(tasks)))
+        yield from results
 
 
 def interruptibly(description: str, work: Callable[..., R], *arguments: Any) -> R:
@@ -56,13 +65,31 @@ def interruptibly(description: str, work: Callable[..., R], *arguments: Any) -> 
 
     pool = ProcessPoolExecutor(1, initializer=signal.signal, initargs=(signal.SIGINT, signal.SIG_IGN))
     try:
-        with progress(description) as advance:
+        with _ctrl_c_held():
             future = pool.submit(work, *arguments)
+        with progress(description) as advance:
             while not wait([future], 0.2).done:
                 advance(0)
         return future.result()
     finally:
         pool.shutdown(kill_workers=True)
+
+
+@contextmanager
+def _ctrl_c_held() -> Iterator[None]:
+    """Processes that start in here never hear Ctrl-C, which would end their imports in a traceback.
+
+    This one still hears it, by the end of the block at the latest, and has to stop them.
+    """
+    if sys.platform == "win32":
+        yield
+        return
+    resource_tracker.ensure_running()  # its start would lift the block
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _aside(work: Callable[[T], R], piece: T) -> R:

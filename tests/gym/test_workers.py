@@ -1,6 +1,9 @@
 """Pieces of work in other processes."""
 
 import os
+import signal
+import subprocess
+import sys
 import time
 import warnings
 
@@ -29,3 +32,43 @@ def test_a_worker_that_grows_is_replaced_without_a_warning_or_a_lost_piece(monke
     assert pieces == tuple(range(7))
     assert len(set(processes) - {parent}) > 2
     assert not [warning for warning in caught if "worker" in str(warning.message)]
+
+
+@pytest.mark.skipif(not hasattr(signal, "pthread_sigmask"), reason="needs POSIX signals")
+@pytest.mark.parametrize(
+    "call",
+    [
+        "list(workers.in_parallel(Parallel(2, return_as='generator'), [delayed(sleep)(1000)] * 2))",
+        "workers.interruptibly('Waiting', sleep, 1000)",
+    ],
+)
+def test_ctrl_c_while_workers_start_prints_nothing_and_leaves_none(call, tmp_path):
+    (tmp_path / "sitecustomize.py").write_text("""if True:
+        import contextlib, os, signal, sys, time
+        if any("popen_loky" in word for word in sys.orig_argv):
+            time.sleep(0.5)
+            with contextlib.suppress(FileExistsError):  # only the first worker presses it
+                os.mkdir(__file__ + ".pressed")
+                os.killpg(0, signal.SIGINT)
+        """)
+    script = f"""if True:
+        import signal
+        from time import sleep
+        from joblib import Parallel, delayed
+        from vrpsd_gym import workers
+
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        try:
+            {call}
+        except KeyboardInterrupt:
+            print("stopped")
+        """
+    ended = subprocess.run(  # it returns only when no worker holds the pipes
+        [sys.executable, "-c", script],
+        env=os.environ | {"PYTHONPATH": str(tmp_path)},
+        capture_output=True,
+        text=True,
+        timeout=120,
+        start_new_session=True,
+    )
+    assert (ended.stdout, ended.stderr) == ("stopped\n", "")

@@ -3,7 +3,6 @@
 import os
 import pickle
 import sys
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager
@@ -18,6 +17,7 @@ from joblib import Parallel, delayed, parallel_config
 from vrpsd_baselines.bench.pieces import Contender, Piece
 from vrpsd_gym.errors import VRPSDError, require_extra
 from vrpsd_gym.progress import say
+from vrpsd_gym.workers import in_parallel
 
 Finished = Callable[[Piece, dict[str, Any]], None]
 
@@ -67,15 +67,12 @@ class Workers:
             tasks = [{index: piece} for index, piece in left.items()]
         # joblib runs one job in this process. Two workers that are given one piece at a time stand in for it.
         spread = {"n_jobs": 2, "pre_dispatch": 1} if apart and self._jobs == 1 else {"n_jobs": self._jobs}
+        parallel = Parallel(**spread, batch_size=1, return_as="generator_unordered")
+        calls = (delayed(_run)(task, self._folder, Path.cwd()) for task in tasks)
         try:
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", module="joblib")  # that Ctrl-C has cancelled tasks
-                parallel = Parallel(**spread, batch_size=1, return_as="generator_unordered")
-                for records in (
-                    parallel(delayed(_run)(task, self._folder, Path.cwd()) for task in tasks) if tasks else ()
-                ):
-                    for index, record in records.items():
-                        finished(left.pop(index), record)
+            for records in in_parallel(parallel, calls) if tasks else ():
+                for index, record in records.items():
+                    finished(left.pop(index), record)
         except self._deaths:
             say("A worker died. Trying its pieces again.")
         return list(left.values())
