@@ -7,6 +7,7 @@ import pytest
 
 from vrpsd_baselines import solve_exact
 from vrpsd_gym import Demand, Instance, make_instance
+from vrpsd_training import train
 from vrpsd_training.drills import can_drill, drill
 from vrpsd_training.lessons import spacing
 from vrpsd_training.table import Table
@@ -76,6 +77,13 @@ def test_the_regrets_of_drills_belong_to_their_scenes():
     for layout, position, load, residual, regrets in zip(*lessons.scenes, lessons.regrets, strict=True):
         costs = references[layout](frozenset(np.flatnonzero(residual).tolist()), int(position), int(load))
         np.testing.assert_allclose(regrets, (costs - costs.min()) / spacing(instances[layout]), atol=1e-4)
+
+
+def test_a_fixed_instance_is_solved_once_a_round(tmp_path, monkeypatch):
+    solved, solve = [], Table.solve
+    monkeypatch.setattr(Table, "solve", lambda *arguments: solved.append(solve(*arguments)))
+    train(tmp_path, instance=make_instance("das:n=13", 3), rounds=1, decisions=1900, width=16, layers=1)
+    assert len(solved) == 1
 
 
 @pytest.mark.parametrize(

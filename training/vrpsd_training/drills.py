@@ -41,8 +41,9 @@ def episodes_a_table(instance: Instance) -> int:
 def drill(instances: Sequence[Instance], rng: np.random.Generator) -> Lessons:
     """Lessons on instances of one size and capacity, for which `can_drill` holds."""
     table, parts = Table(instances[0].n, instances[0].capacity), []
-    for instance in instances:
-        table.solve(instance, spacing(instance))
+    for index, instance in enumerate(instances):
+        if not index or instance is not instances[index - 1]:
+            table.solve(instance, spacing(instance))
         scenes, regrets = _play(instance, table, episodes_a_table(instance), rng)
         rows = scenes.distinct()[0]
         parts.append(Lessons(Layouts.of(instance), scenes.take(rows), regrets[rows]))

@@ -9,6 +9,7 @@ Groups of instances are shared out among processes, and the passes of a step amo
 own random numbers and the gradients are summed in order, so the number of workers does not change the result.
 """
 
+import math
 from collections.abc import Iterator
 from copy import deepcopy
 from functools import partial
@@ -97,6 +98,8 @@ class Imitation(Recipe):
             yield instances
 
     def _group_size(self, first: Instance) -> int:
+        if first is self.curriculum.source and can_drill(first):  # one table serves the whole round
+            return math.ceil(self.decisions / _lessons(first))
         most = _DRILLS_A_GROUP if can_drill(first) else _WORK_A_GROUP / (first.n + 20)
         return max(1, round(min(most, self.decisions) / _lessons(first)))
 
