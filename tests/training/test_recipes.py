@@ -15,7 +15,7 @@ from vrpsd_agents import load_network, load_policy
 from vrpsd_agents.policy import score
 from vrpsd_agents.scenes import Layouts, Scenes
 from vrpsd_baselines import make_policy
-from vrpsd_gym import VRPSDError, evaluate, make_instance, workers
+from vrpsd_gym import Instance, VRPSDError, evaluate, make_instance, workers
 from vrpsd_training import imitation, resume, running, train, validation
 from vrpsd_training.recipe import Recipe
 
@@ -152,6 +152,14 @@ def test_fine_tuning_under_other_rules_starts_from_the_given_weights(recipe, ins
     rules = {"discipline": "unsplit", "cost": (1, 0.25), "reveal": "start"}
     train(tmp_path / "second", recipe=recipe, instance=instance, start=first, rounds=1, decisions=50, **rules)
     assert 0 < (weights(tmp_path / "second") - weights(first)).abs().max() < 0.01
+
+
+def test_ppo_logs_the_cost_of_episodes_that_outlast_a_round(tmp_path):
+    distances = np.zeros((9, 9))
+    distances[0, 1:] = 1  # so every policy pays 1 for each of its 24 trips
+    instance = Instance(distances=distances, capacity=1, demands=[3] * 8)
+    run = train(tmp_path, recipe="ppo", rounds=1, decisions=50, **TINY | {"instance": instance})
+    assert run.history[0]["cost"] == pytest.approx(24)
 
 
 @pytest.mark.parametrize(

@@ -12,11 +12,13 @@ from typing import Any
 import numpy as np
 import torch
 from sb3_contrib import MaskablePPO
+from sb3_contrib.common.maskable.utils import get_action_masks
 from stable_baselines3.common.logger import Logger
 
 from vrpsd_agents.actor_critic import AttentionPolicy, Critic
 from vrpsd_agents.network import AttentionNetwork
 from vrpsd_agents.vec_env import VRPSDVecEnv
+from vrpsd_gym.arrays import Bools
 from vrpsd_gym.instance import Instance
 from vrpsd_gym.progress import progress
 from vrpsd_training.curriculum import Curriculum
@@ -49,9 +51,11 @@ class PPO(Recipe):
         fixed = source if source is example else None
         steps = _STEPS * -(-example.n // 16)
         rollouts, costs = max(1, round(self.decisions / (_ROWS * steps))), list[float]()
+        last: dict[str, Any] = {}
 
         def note(variables: dict[str, Any], _: Any) -> bool:
             costs.extend(-unit * info["episode"]["r"] for info in variables["infos"] if "episode" in info)
+            last.update(observation=variables["new_obs"], ended=variables["dones"])
             advance(1)
             return True
 
@@ -71,7 +75,8 @@ class PPO(Recipe):
             model.policy.critic, model.policy.optimizer = self.critic, self.optimisers[0]
             model.set_logger(Logger(None, []))
             model.learn(rollouts * _ROWS * steps, note)
-        return {"cost": float(np.mean(costs)) if costs else 0.0}
+            costs.extend(-unit * reward for reward in _played_out(model, env, **last))
+        return {"cost": float(np.mean(costs))}
 
     def _source(self, rng: np.random.Generator) -> tuple[Any, Instance]:
         """The environment's `instance` for a round, and one of its instances."""
@@ -81,6 +86,15 @@ class PPO(Recipe):
             instance for instance in self.curriculum.draw(rng, lambda first: _POOL) if instance.is_euclidean
         ]
         return lambda picker: pool[picker.integers(len(pool))], pool[0]
+
+
+def _played_out(model: MaskablePPO, env: VRPSDVecEnv, observation: Any, ended: Bools) -> Iterator[float]:
+    """The returns of the episodes that a round leaves open. Without them, its mean would favour short ones."""
+    while not ended.all():
+        actions = model.predict(observation, action_masks=get_action_masks(env))[0]
+        observation, _, dones, infos = env.step(actions)
+        yield from (infos[row]["episode"]["r"] for row in np.flatnonzero(dones & ~ended))
+        ended = ended | dones
 
 
 @contextmanager
