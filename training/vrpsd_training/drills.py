@@ -6,6 +6,7 @@ so fewer of them are kept. The teacher drives, and errs about as often as a lear
 """
 
 from collections.abc import Sequence
+from itertools import groupby
 
 import numpy as np
 
@@ -41,12 +42,13 @@ def episodes_a_table(instance: Instance) -> int:
 def drill(instances: Sequence[Instance], rng: np.random.Generator) -> Lessons:
     """Lessons on instances of one size and capacity, for which `can_drill` holds."""
     table, parts = Table(instances[0].n, instances[0].capacity), []
-    for index, instance in enumerate(instances):
-        if not index or instance is not instances[index - 1]:
-            table.solve(instance, spacing(instance))
-        scenes, regrets = _play(instance, table, episodes_a_table(instance), rng)
-        rows = scenes.distinct()[0]
-        parts.append(Lessons(Layouts.of(instance), scenes.take(rows), regrets[rows]))
+    for instance, copies in groupby(instances):
+        table.solve(instance, spacing(instance))
+        layouts = Layouts.of(instance)
+        for _ in copies:
+            scenes, regrets = _play(instance, table, episodes_a_table(instance), rng)
+            rows = scenes.distinct()[0]
+            parts.append(Lessons(layouts, scenes.take(rows), regrets[rows]))
     return Lessons.join(parts)
 
 

@@ -6,6 +6,7 @@ reaches (DAgger; Ross, Gordon and Bagnell 2011). Instances of 13 to 18 customers
 """
 
 from collections.abc import Sequence
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -74,7 +75,7 @@ def collect(
     instances: Sequence[Instance], repeats: int, network: AttentionNetwork, rng: np.random.Generator
 ) -> Lessons:
     """The lessons of `repeats` episodes with each teacher of each instance."""
-    staff = [teachers_for(instance) for instance in instances]
+    staff = list(map(cache(teachers_for), instances))  # a fixed instance fills the whole group
     teachers = [teacher for own in staff for teacher in own]
     subject = np.repeat(np.arange(len(staff)), list(map(len, staff)))
     episodes = Episodes([teacher.instance for teacher in teachers], repeats, _RULES, int(rng.integers(2**63)))
