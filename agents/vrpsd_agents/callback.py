@@ -58,7 +58,7 @@ class GapCallback(BaseCallback):
         self.history: list[dict[str, float]] = []
 
     def _on_training_start(self) -> None:
-        self._measured = self._began = self.num_timesteps
+        self._due, self._measured = self.num_timesteps + self._every, -1
         if self._env is self.training_env:
             return
         env, given = self.training_env, self._given_instance
@@ -91,13 +91,13 @@ class GapCallback(BaseCallback):
 
     def _on_step(self) -> bool:
         # The last steps are left to `_on_training_end`, which comes after the update that they feed.
-        if self._measured + self._every <= self.num_timesteps < self.locals["total_timesteps"]:
+        if self._due <= self.num_timesteps < self.locals["total_timesteps"]:
             self._measure()
         return True
 
     def _on_training_end(self) -> None:
         # Another callback may have stopped the training at a step that has just been measured.
-        if not self._began < self._measured == self.num_timesteps:
+        if self._measured != self.num_timesteps:
             self._measure()
 
     def _measure(self) -> None:
@@ -108,7 +108,7 @@ class GapCallback(BaseCallback):
         for key, value in figures.items():
             self.logger.record(key, value)
         self.logger.dump(self.num_timesteps)
-        self._measured = self.num_timesteps
+        self._due, self._measured = self.num_timesteps + self._every, self.num_timesteps
         self.history.append({"steps": self.num_timesteps} | figures)
         if self.verbose:
             against = "".join(f", {gap:+.2%} against {name}" for name, gap in gaps.items())

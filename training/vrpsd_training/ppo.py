@@ -13,6 +13,7 @@ import numpy as np
 import torch
 from sb3_contrib import MaskablePPO
 from sb3_contrib.common.maskable.utils import get_action_masks
+from stable_baselines3.common.callbacks import ConvertCallback
 from stable_baselines3.common.logger import Logger
 
 from vrpsd_agents.actor_critic import AttentionPolicy, Critic
@@ -51,11 +52,9 @@ class PPO(Recipe):
         fixed = source if source is example else None
         steps = _STEPS * -(-example.n // 16)
         rollouts, costs = max(1, round(self.decisions / (_ROWS * steps))), list[float]()
-        last: dict[str, Any] = {}
 
         def note(variables: dict[str, Any], _: Any) -> bool:
             costs.extend(-unit * info["episode"]["r"] for info in variables["infos"] if "episode" in info)
-            last.update(observation=variables["new_obs"], ended=variables["dones"])
             advance(1)
             return True
 
@@ -74,8 +73,10 @@ class PPO(Recipe):
             )
             model.policy.critic, model.policy.optimizer = self.critic, self.optimisers[0]
             model.set_logger(Logger(None, []))
-            model.learn(rollouts * _ROWS * steps, note)
-            costs.extend(-unit * reward for reward in _played_out(model, env, **last))
+            callback = ConvertCallback(note)
+            model.learn(rollouts * _ROWS * steps, callback)
+            returns = _played_out(model, env, callback.locals["new_obs"], callback.locals["dones"])
+            costs.extend(-unit * reward for reward in returns)
         return {"cost": float(np.mean(costs))}
 
     def _source(self, rng: np.random.Generator) -> tuple[Any, Instance]:
